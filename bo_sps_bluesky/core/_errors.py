@@ -1,0 +1,33 @@
+"""The exceptions whose message is meant for the user, with no traceback needed."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class BoSpsError(Exception):
+    """The root of every error that this package raises on purpose."""
+
+
+class InputError(BoSpsError, ValueError):
+    """A file or an argument is wrong."""
+
+
+class ResolutionError(BoSpsError, ValueError):
+    """The heat model cannot be computed accurately for this sample and setting."""
+
+
+class FitError(BoSpsError):
+    """The data could not be fitted."""
+
+
+class ResolutionWarning(UserWarning):
+    """A computed signal is too faint for the model's stated accuracy."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The end of a message about an unknown name: the likeliest meaning, or all the choices."""
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    close = get_close_matches(word[:80].lower(), by_lower_case, n=1)
+    if close:
+        return f"did you mean '{by_lower_case[close[0]]}'?"
+    return f"choose from {', '.join(by_lower_case.values())}"

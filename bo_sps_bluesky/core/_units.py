@@ -1,0 +1,117 @@
+"""Quantities as users write them: a bare number is SI (angles: degrees), a string has its unit."""
+
+import math
+import numbers
+import re
+from collections.abc import Sequence
+from functools import cache, lru_cache
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from ._errors import InputError
+
+_QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
+# pint evaluates arithmetic, so only names with one-digit powers are let through to it.
+_UNIT = re.compile(r"(?:1(?=/)|[^\W\d]|[ /()*·%°⁻]|\^-?\d(?![\d^]))*+")
+_SPELLINGS = str.maketrans({"µ": "u", "μ": "u", "−": "-", "⋅": "*", "\xa0": " ", "\u202f": " "})
+_LONGEST_QUANTITY = 80
+
+
+@cache
+def _registry() -> Any:
+    import pint  # half a second, so only when a string needs it
+
+    return pint.UnitRegistry()
+
+
+@lru_cache(maxsize=256)
+def _factor(given: str, wanted: str) -> float:
+    spelt = re.sub(r"(?<=[a-zA-Z])(-?\d)", r"^\1", given.replace("**", "^"))  # m3, K-1
+    try:
+        if not _UNIT.fullmatch(spelt):
+            raise ValueError(spelt)
+        factor, root = _registry().get_root_units(_registry().parse_units(spelt))
+        if _registry().Quantity(0.0, spelt).to_root_units().magnitude != 0:
+            raise ValueError(spelt)  # °C and the like do not convert by a factor
+    except Exception:  # pint's parser raises a dozen unrelated types
+        raise InputError(f"'{given}' is not a known unit") from None
+    wanted_factor, wanted_root = _registry().get_root_units(wanted or "dimensionless")
+    # Root units keep the radian, so rad/s is not taken for Hz, nor % for an angle.
+    if root != wanted_root:
+        raise InputError(f"the unit '{given}' cannot be converted to {wanted or 'a pure number'}")
+    return float(factor / wanted_factor)
+
+
+def to_number(quantity: object, unit: str) -> float:
+    """The finite value of a number or a string such as "100 nm", in `unit`."""
+    if isinstance(quantity, str):
+        text = quantity.translate(_SPELLINGS).strip()
+        match = _QUANTITY.fullmatch(text) if len(text) <= _LONGEST_QUANTITY else None
+        if match is None:
+            raise InputError(f"{quantity[:40]!r} is not a number followed by a unit")
+        if match[2].startswith(","):
+            raise InputError(f"{quantity!r} has a comma: write decimals with a point")
+        value = float(match[1])
+        if match[2]:
+            # Rounded so that "100 nm" and 1e-7 are the same number.
+            value = float(f"{value * _factor(match[2], unit):.15g}")
+    elif isinstance(quantity, numbers.Real) and not isinstance(quantity, bool):
+        try:
+            value = float(quantity)
+        except OverflowError:
+            value = math.inf
+    else:
+        raise InputError(f"expected a number, or a string with a unit, not {quantity!r:.40}")
+    if not math.isfinite(value):
+        raise InputError(f"must be a finite number, not {value}")
+    return value
+
+
+def in_units(unit: str) -> BeforeValidator:
+    """Marks a float field that also takes a string with any unit convertible to `unit`."""
+    return BeforeValidator(lambda quantity: to_number(quantity, unit))
+
+
+def with_prefix(value: float, unit: str, digits: int = 4) -> str:
+    """A value for people to read, such as "40 µm"."""
+    value = float(f"{value:.{digits}g}")
+    power = min(max(math.floor(math.log10(abs(value)) / 3 + 1e-9), -4), 3) if value else 0
+    prefix = ("p", "n", "µ", "m", "", "k", "M", "G")[power + 4]
+    return f"{value / 1000.0**power:.{digits}g} {prefix}{unit}"
+
+
+def _is_list(value: object) -> bool:
+    is_array = getattr(value, "ndim", 0) > 0
+    return is_array or (isinstance(value, Sequence) and not isinstance(value, str))
+
+
+def _x_and_y(value: Any) -> Any:
+    if not _is_list(value) or len(value) != 2:
+        raise InputError('expected a pair for x and y, such as ["40 um", 0]')
+    return tuple(value)
+
+
+def _one_or_two_radii(value: Any) -> Any:
+    return _x_and_y(value) if _is_list(value) else (value, value)
+
+
+def _optical_length(value: object) -> float:
+    length = to_number(value, "m")
+    if abs(length) > 0.1:
+        raise InputError(
+            f'{length:g} m is too large. A bare number is in metres: write "{length:g} um" for µm'
+        )
+    return length
+
+
+Length = Annotated[float, in_units("m")]
+Angle = Annotated[float, in_units("degree")]
+Duration = Annotated[float, in_units("s")]
+Power = Annotated[float, in_units("W")]
+Voltage = Annotated[float, in_units("V")]
+Frequency = Annotated[float, Field(gt=0, le=1e12), in_units("Hz")]
+_Radius = Annotated[float, Field(ge=1e-9), BeforeValidator(_optical_length)]
+_Shift = Annotated[float, BeforeValidator(_optical_length)]
+Spot = Annotated[tuple[_Radius, _Radius], BeforeValidator(_one_or_two_radii)]
+Offset = Annotated[tuple[_Shift, _Shift], BeforeValidator(_x_and_y)]

@@ -1,0 +1,131 @@
+"""What layers and the bench share: named parameters that are fitted, uncertain, bounded or tied."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from ..core import InputError, Value, suggest, to_number
+
+CONDUCTIVITY = "W/(m K)"
+UNITS = {
+    "thickness": "m",
+    "C": "J/(m³ K)",
+    "G": "W/(m² K)",
+    **dict.fromkeys(("k", "kr", "kz", "kc", "ka"), CONDUCTIVITY),
+    **dict.fromkeys(("kxx", "kyy", "kzz", "kxy", "kxz", "kyz"), CONDUCTIVITY),
+    "theta": "degree",
+    "phi": "degree",
+    "spot_scale": "",
+    "offset_scale": "",
+    "zero_x": "m",
+    "zero_y": "m",
+    "duty": "",
+    "bandwidth": "Hz",
+}
+
+
+def _is_percentage(amount: object) -> bool:
+    return isinstance(amount, str) and amount.rstrip().endswith("%")
+
+
+def _unit_of(key: str) -> str:
+    if key not in UNITS:
+        raise InputError(f"unknown parameter {key!r:.60}: {suggest(str(key), UNITS)}")
+    return UNITS[key]
+
+
+class Parameterised(Value):
+    """A table of parameters, with what a fit should do about each."""
+
+    uncertainty: dict[str, float | str] = Field(
+        {}, description='2σ half-widths of inputs: "5 %", or an amount in the parameter\'s unit'
+    )
+    fit: tuple[str, ...] = Field((), description="parameters to fit, from the values given")
+    bounds: dict[str, tuple[float, float]] = Field(
+        {}, description="[low, high] for fitted parameters"
+    )
+    constraints: dict[str, str] = Field(
+        {}, description='parameters that follow from others, such as kzz = "kyy"'
+    )
+
+    @field_validator("uncertainty", mode="before")
+    @classmethod
+    def _read_uncertainties(cls, table: Any) -> Any:
+        if not isinstance(table, Mapping):
+            return table
+        amounts: dict[str, float | str] = {}
+        for key, amount in table.items():
+            unit = _unit_of(key)
+            try:
+                number = to_number(amount, "" if _is_percentage(amount) else unit)
+            except InputError as error:
+                raise InputError(f"{key}: {error}") from None
+            if number < 0:
+                raise InputError(f"{key}: must not be negative")
+            amounts[key] = f"{100 * number:.12g} %" if _is_percentage(amount) else number
+        return amounts
+
+    @field_validator("bounds", mode="before")
+    @classmethod
+    def _read_bounds(cls, table: Any) -> Any:
+        if not isinstance(table, Mapping):
+            return table
+        bounds = {}
+        for key, pair in table.items():
+            unit = _unit_of(key)
+            if not isinstance(pair, list | tuple) or len(pair) != 2:
+                raise InputError(f"{key}: expected [low, high]")
+            try:
+                bounds[key] = low, high = to_number(pair[0], unit), to_number(pair[1], unit)
+            except InputError as error:
+                raise InputError(f"{key}: {error}") from None
+            if low >= high:
+                raise InputError(f"{key}: the low bound must be below the high one")
+        return bounds
+
+    @model_validator(mode="after")
+    def _check_names(self) -> Self:
+        values = self.parameters()
+        for table in ("uncertainty", "fit", "bounds", "constraints"):
+            for key in getattr(self, table):
+                if key in values:
+                    continue
+                if key in UNITS and key in type(self).model_fields:
+                    raise InputError(
+                        f"{table}: '{key}' has no value here. Give it one, "
+                        f"or choose from {', '.join(values)}"
+                    )
+                raise InputError(f"{table}: unknown parameter {key!r:.60}: {suggest(key, values)}")
+        if len(set(self.fit)) < len(self.fit):
+            raise InputError("fit: a parameter is named twice")
+        for key in self.constraints:
+            if key in self.fit:
+                raise InputError(f"constraints: '{key}' follows from others, so take it out of fit")
+        for key, (low, high) in self.bounds.items():
+            if not low <= values[key] <= high:
+                raise InputError(f"bounds: {key} starts at {values[key]:g}, outside its bounds")
+        for key, width in self.half_widths().items():
+            if key in ("thickness", "C", "G", "bandwidth") and width > 10 * values[key]:
+                raise InputError(
+                    f"uncertainty: {key}: {width:g} {UNITS[key]} is far more than the value. "
+                    'A bare number is in SI units: write "5 %" for a percentage'
+                )
+        return self
+
+    def parameters(self) -> dict[str, float]:
+        """The values that are given, or that default to something, by their short names."""
+        return {
+            key: value for key, value in vars(self).items() if key in UNITS and value is not None
+        }
+
+    def half_widths(self) -> dict[str, float]:
+        """The stated 2σ uncertainties, in each parameter's own unit."""
+        values = self.parameters()
+        return {
+            key: math.fabs(values[key]) * float(amount[:-1]) / 100
+            if isinstance(amount, str)
+            else amount
+            for key, amount in self.uncertainty.items()
+        }

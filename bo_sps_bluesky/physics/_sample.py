@@ -1,0 +1,184 @@
+"""A sample: its stack of layers, and all else that a fit has to be told about it."""
+
+import graphlib
+import os
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import ConfigDict, Field, model_validator
+
+from ..core import Frequency, InputError, Length, Value, in_units, read_toml, suggest
+from ._expression import parse_constraint
+from ._layer import Layer
+from ._parameters import Parameterised
+
+MAX_LAYERS = 200
+BENCH = "bench"
+
+Flux = Literal["fourier", "paper"]
+_Scale = Annotated[float, Field(ge=0.01, le=100), in_units("")]
+
+
+class BenchInputs(Parameterised):
+    """How the real beams and electronics differ from the settings recorded with the data."""
+
+    spot_scale: _Scale = Field(1.0, description="true spot radius over the recorded one")
+    offset_scale: _Scale = Field(1.0, description="true offset over the recorded one")
+    zero_x: Length = Field(0.0, ge=-0.1, le=0.1, description="true x offset when 0 is recorded")
+    zero_y: Length = Field(0.0, ge=-0.1, le=0.1, description="true y offset when 0 is recorded")
+    duty: Annotated[float, Field(gt=0, lt=1), in_units("")] = Field(
+        0.5, description="fraction of the period for which the pump is on"
+    )
+    bandwidth: Frequency | None = Field(None, description="first-order corner of the detector")
+
+
+class Correlation(Value):
+    """The correlation between the errors of two inputs."""
+
+    between: tuple[str, str] = Field(description='full names, such as "Al.thickness"')
+    coefficient: float = Field(ge=-1, le=1)
+
+
+class FitOptions(Value):
+    """Choices about how the data are fitted."""
+
+    loss: Literal["waveform", "paper"] = Field(
+        "waveform", description='"paper": relative errors of A_norm on the window (Eq. 7)'
+    )
+    window: tuple[float, float] = Field(
+        (0.01, 0.1), description="t·f0 range of the paper's loss, the zoom and the sensitivities"
+    )
+    separate: tuple[str, ...] = Field((), description="parameters that each run has its own of")
+    refine_inputs: bool = Field(
+        False, description="let the data move uncertain inputs, held by their stated uncertainty"
+    )
+    check_offsets: bool = Field(True, description="compare opposite offsets, and fit the zero")
+
+    @model_validator(mode="after")
+    def _check_window(self) -> Self:
+        if not 0 < self.window[0] < self.window[1] <= 1:
+            raise InputError("window: expected [low, high] with 0 < low < high <= 1")
+        return self
+
+
+class Sample(Value):
+    """Layers from the top down. Parameters have full names such as "quartz.kxx"."""
+
+    model_config = ConfigDict(populate_by_name=True)
+
+    name: str = Field("sample", min_length=1, max_length=1000)
+    flux: Flux = Field("fourier", description='"paper": Eq. S8 as published')
+    layers: tuple[Layer, ...] = Field(alias="layer", min_length=1, max_length=MAX_LAYERS)
+    bench: BenchInputs = Field(default_factory=BenchInputs)
+    correlations: tuple[Correlation, ...] = Field((), alias="correlation", max_length=2000)
+    options: FitOptions = Field(default_factory=FitOptions)
+
+    @model_validator(mode="after")
+    def _check_stack(self) -> Self:
+        names = [BENCH]
+        for number, layer in enumerate(self.layers, 1):
+            place, is_last = f"layer {number} ({layer.name})", number == len(self.layers)
+            if layer.name in names:
+                raise InputError(f"{place}, name: is taken already; give the layer its own")
+            if layer.thickness is None and not is_last:
+                raise InputError(f"{place}, thickness: is missing; only the last layer may lack it")
+            if layer.G is not None and is_last:
+                raise InputError(f"{place}, G: there is no layer below; put G on the layer above")
+            names.append(layer.name)
+        return self
+
+    @model_validator(mode="after")
+    def _check_references(self) -> Self:
+        known = self.parameters()
+        for name in self.options.separate:
+            if name not in known:
+                raise InputError(f"options, separate: unknown '{name}': {suggest(name, known)}")
+        self.constraints()
+        if self.correlations:
+            self.input_covariance()
+        return self
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a sample file, or the sample of a job file."""
+        content = read_toml(path)
+        content.pop("data", None)
+        return cls.from_dict(content, source=path)
+
+    def tables(self) -> dict[str, Parameterised]:
+        """Each layer, and the bench, by the name that heads its parameters."""
+        return {layer.name: layer for layer in self.layers} | {BENCH: self.bench}
+
+    def parameters(self) -> dict[str, float]:
+        """Every parameter's value as given, by its full name."""
+        return {
+            f"{owner}.{key}": value
+            for owner, table in self.tables().items()
+            for key, value in table.parameters().items()
+        }
+
+    def fitted(self) -> list[str]:
+        """The full names of the parameters to fit."""
+        return [f"{owner}.{key}" for owner, table in self.tables().items() for key in table.fit]
+
+    def inputs(self) -> dict[str, float]:
+        """The 2σ half-width of each uncertain parameter that is neither fitted nor tied."""
+        return {
+            f"{owner}.{key}": width
+            for owner, table in self.tables().items()
+            for key, width in table.half_widths().items()
+            if width > 0 and key not in table.fit and key not in table.constraints
+        }
+
+    def input_covariance(self) -> np.ndarray:
+        """The (1σ) covariance of `inputs()`, in their order."""
+        widths, known = self.inputs(), self.parameters()
+        index = {name: i for i, name in enumerate(widths)}
+        matrix = np.eye(len(widths))
+        for correlation in self.correlations:
+            first, second = correlation.between
+            for name in correlation.between:
+                if name not in known:
+                    raise InputError(f"correlation: unknown '{name}': {suggest(name, known)}")
+            if first == second:
+                raise InputError(f"correlation: '{first}' is named twice")
+            if first in index and second in index:
+                i, j = index[first], index[second]
+                matrix[i, j] = matrix[j, i] = correlation.coefficient
+        if widths and np.linalg.eigvalsh(matrix)[0] < -1e-9:
+            raise InputError("correlation: the coefficients contradict each other")
+        sigma = np.array(list(widths.values())) / 2
+        return matrix * np.outer(sigma, sigma)
+
+    def constraints(self) -> dict[str, Any]:
+        """A formula for each tied parameter, in an order in which they can be evaluated."""
+        formulas, reads = {}, {}
+        for owner, table in self.tables().items():
+            for key, text in table.constraints.items():
+                name, known = f"{owner}.{key}", self.parameters()
+                try:
+                    formulas[name], reads[name] = parse_constraint(text, owner)
+                except InputError as error:
+                    raise InputError(f"constraints, {name}: {error}") from None
+                for other in sorted(reads[name] - set(known)):
+                    hint = suggest(other, known)
+                    raise InputError(f"constraints, {name}: unknown '{other}': {hint}")
+        try:
+            order = list(graphlib.TopologicalSorter(reads).static_order()) if reads else []
+        except graphlib.CycleError as error:
+            raise InputError(f"constraints: {' → '.join(error.args[1])} is circular") from None
+        return {name: formulas[name] for name in order if name in formulas}
+
+    def with_values(self, values: Mapping[str, float | str]) -> Self:
+        """A copy with some parameters changed, as in `with_values({"quartz.kxx": 9.3})`."""
+        tables = self.tables()
+        changes: dict[str, dict[str, float | str]] = {}
+        for name, value in values.items():
+            owner, _, key = name.rpartition(".")
+            if owner not in tables or key not in type(tables[owner]).model_fields:
+                raise InputError(f"unknown parameter '{name}': {suggest(name, self.parameters())}")
+            changes.setdefault(owner, {})[key] = value
+        tables |= {owner: tables[owner].replace(**change) for owner, change in changes.items()}
+        bench = tables.pop(BENCH)
+        return self.replace(layers=tuple(tables.values()), bench=bench)
