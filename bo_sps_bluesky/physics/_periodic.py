@@ -1,0 +1,97 @@
+"""From the response at a few frequencies to the waveform: the sum over harmonics of Eq. S25.
+
+A conducting body responds as a sum of decaying modes, 1/(1 + s/λ), and each mode's waveform has
+a closed form. So one linear map, found by least squares over all λ, takes the response at some
+twenty frequencies to the waveform of any body, with no harmonic left out.
+
+The map gives a spline for R(t), the running integral of the response to a unit step that repeats
+every period. A bin's average under any delay and duty cycle is a difference of values of R.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from scipy.interpolate import BSpline, make_interp_spline
+from scipy.linalg import lstsq
+
+from ..core import ResolutionError
+from ._green import Complex
+from ._tensor import Array
+
+_DEGREE = 5
+_SHORTEST_TIME = 1e-8  # in periods
+_MAX_FREQUENCIES = 700
+C1, C2, C3 = 1.0, 0.2, 0.0
+
+
+def _harmonics(digits: float, sector: float, finest: int) -> Array:
+    """Multiples of f0, geometric up to the bins' rate and ever sparser past it."""
+    step = C1 * 2 * math.pi * (math.pi / 2 - sector) / (digits * math.log(10))
+    harmonics = [1.0]
+    while harmonics[-1] < finest * 10 ** (digits / 2 - C3):
+        last = harmonics[-1]
+        beyond = max(math.log(last / finest), 0.0)
+        following = last * math.exp(step * (1 + C2 * beyond))
+        # The waveform depends on whole harmonics alone, so the low ones are worth hitting.
+        harmonics.append(max(round(following), last + 1))
+        if len(harmonics) > _MAX_FREQUENCIES:
+            raise ResolutionError('the "paper" flux cannot be resolved for so strong a tilt')
+    return np.array(harmonics)
+
+
+def _spline_times() -> Array:
+    early = _SHORTEST_TIME * np.expm1(np.arange(0, math.log(0.1 / _SHORTEST_TIME), 0.11))
+    return np.concatenate([early[:-1], np.linspace(early[-1], 1, 90)])
+
+
+def _mode_integral(rate: Complex, time: Array) -> Complex:
+    """R(t) of modes that decay at `rate` per period, indexed [mode, time]."""
+    rate = rate[:, None]
+    return time * (1 - time) / 2 + (time - np.expm1(-rate * time) / np.expm1(-rate)) / rate
+
+
+class Synthesis:
+    """The frequencies at which to compute a response, and the map from there to time."""
+
+    def __init__(self, digits: float, sector: float, finest: int) -> None:
+        self.harmonics = _harmonics(digits, sector, finest)
+        count = 6 * len(self.harmonics) + 60
+        rates = np.geomspace(0.3, 1e3 * self.harmonics[-1], count).astype(complex)
+        if sector:  # what holds on a sector's two edges holds inside it
+            rates *= np.exp(1j * sector)
+        time, s = _spline_times(), 2j * np.pi * self.harmonics
+        weight = np.abs(1 + 2j * np.pi / rates)[:, None]  # every mode counts by its own swing
+        forward, backward = (weight / (1 + sign * s / rates[:, None]) for sign in (1, -1))
+        # A mode and its conjugate make a real response; these are its Re and Im, continued.
+        readings = np.hstack([(forward + backward) / 2, (forward - backward) / 2j])
+        targets = weight * _mode_integral(rates, time)
+        # Fast modes differ from an instant response only slightly, and that is what matters.
+        matrix = lstsq(
+            np.vstack([readings.real, readings.imag]),
+            np.vstack([targets.real, targets.imag]),
+            cond=1e-14,
+        )[0]
+        spline = make_interp_spline(time, matrix.T, k=_DEGREE)
+        self._knots, self._coefficients = spline.t, spline.c
+
+    def integral(self, responses: Complex) -> BSpline:
+        """R(t) on 0 ≤ t ≤ 1, for responses indexed [harmonic, ...]."""
+        parts = np.concatenate([responses.real, responses.imag])
+        return BSpline.construct_fast(self._knots, self._coefficients @ parts, _DEGREE)
+
+
+_shared_synthesis = lru_cache(maxsize=32)(Synthesis)
+
+
+def choose_synthesis(digits: float, tilt: float, bins: float) -> Synthesis:
+    """A map good to 10**-digits of the overlapped swing, for bins down to 1/`bins` wide."""
+    # In steps that tighten towards a right angle, so that similar samples share one map.
+    gap = 0.85 ** math.ceil(math.log(math.atan2(1, tilt) / (math.pi / 2)) / math.log(0.85) - 1e-9)
+    finest = 4 ** math.ceil(math.log(max(bins, 256), 4) - 1e-9)
+    return _shared_synthesis(digits, (1 - gap) * math.pi / 2, finest)
+
+
+def square_wave_integral(integral: BSpline, time: Array, duty: float, nu: int = 0) -> Array:
+    """The running integral of the waveform (or, with nu=1, the waveform) at any times."""
+    return integral(time % 1.0, nu) - integral((time - duty) % 1.0, nu)

@@ -1,0 +1,78 @@
+"""The probe's complex response to a sinusoidal pump (Eq. S23), and its derivatives."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._green import Complex, Green
+from ._stack import Stack
+from ._tensor import Array
+from ._wavevectors import Pair, Rule, choose_rule, wavevectors, weights
+
+_BLOCK = 16_000  # points in one array: small enough to stay in the processor's cache
+_WEIGHTS_BLOCK = 1_000_000
+
+
+class Derivatives(NamedTuple):
+    """A response [frequency, offset] and what changes it."""
+
+    values: Complex
+    by_stack: Complex
+    """[frequency, offset, wanted entry of the stack's rows]"""
+    by_beams: Complex
+    """[frequency, offset, (x, y, ln of the spot)]"""
+
+
+def _blocks(
+    stack: Stack, omega: Array, rule: Rule, spot: Pair, offsets: tuple[Pair, ...], slopes: bool
+) -> Iterator[tuple[tuple[slice, slice], Green, Complex]]:
+    """The Green's function, which all offsets share, and their weights, in bounded pieces."""
+    grid = wavevectors(rule, spot)
+    in_radii = tuple((x / spot[0], y / spot[1]) for x, y in offsets)
+    height, width = max(_BLOCK // grid.a.size, 1), max(_WEIGHTS_BLOCK // grid.a.size, 2)
+    for left in range(0, len(offsets), width):
+        block = weights(rule, in_radii[left : left + width], slopes)
+        for top in range(0, len(omega), height):
+            where = slice(top, top + height), slice(left, left + width)
+            yield where, Green(stack, omega[where[0]], grid), block
+
+
+def _integrate(field: Complex, block: Complex, angles: int) -> Complex:
+    if field.shape[2] != angles:
+        field = np.repeat(field, angles, axis=2)
+    return field.reshape(len(field), -1) @ block
+
+
+def response(
+    stack: Stack, frequencies: Array, spot: Pair, offsets: tuple[Pair, ...], digits: float
+) -> Complex:
+    """K/W, indexed [frequency, offset], good to 10**-digits of the overlapped signal."""
+    omega = 2 * np.pi * frequencies
+    rule = choose_rule(stack, float(omega.min()), spot, offsets, digits)
+    values = np.empty((len(omega), len(offsets)), dtype=complex)
+    for where, green, block in _blocks(stack, omega, rule, spot, offsets, False):
+        values[where] = _integrate(green.values, block[0], len(rule.angles))
+    return values / (spot[0] * spot[1])
+
+
+def response_derivatives(
+    stack: Stack,
+    frequencies: Array,
+    spot: Pair,
+    offsets: tuple[Pair, ...],
+    digits: float,
+    wanted: NDArray[np.bool_],
+) -> Derivatives:
+    """`response` with its exact derivatives by the `wanted` entries of the stack's rows."""
+    omega = 2 * np.pi * frequencies
+    rule = choose_rule(stack, float(omega.min()), spot, offsets, digits, for_derivatives=True)
+    angles, place = len(rule.angles), np.cumsum(wanted).reshape(wanted.shape) + 3
+    table = np.zeros((len(omega), len(offsets), 4 + int(wanted.sum())), dtype=complex)
+    for where, green, block in _blocks(stack, omega, rule, spot, offsets, True):
+        table[where][..., :4] = np.moveaxis(_integrate(green.values, block, angles), 0, -1)
+        for layer, column, field in green.derivatives(wanted):
+            table[where][..., place[layer, column]] = _integrate(field, block[0], angles)
+    table /= spot[0] * spot[1]
+    return Derivatives(table[..., 0], table[..., 4:], table[..., 1:4] / (*spot, 1.0))
