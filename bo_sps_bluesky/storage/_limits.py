@@ -1,0 +1,37 @@
+"""How large an input may be. docs/formats.md lists these."""
+
+from pathlib import Path
+
+from ..core import InputError
+
+MAX_FILE_BYTES = 50_000_000
+MAX_ROWS = 1_000_000
+MAX_COLUMNS = 256
+MAX_VALUES = 5_000_000
+MAX_BINS = 65_536
+MAX_LOCK_IN_POINTS = 10_000
+MAX_DATA_TABLES = 2000
+MAX_JOB_VALUES = 20_000_000
+
+
+def check_limit(count: int, limit: int, what: str) -> None:
+    """Raise if there are too many of something."""
+    if count > limit:
+        raise InputError(f"it has more {what} than the limit of {limit:,}")
+
+
+def read_bytes(path: Path) -> bytes:
+    """The whole of an ordinary file that is within the limit."""
+    try:
+        if path.exists() and not path.is_file():  # a pipe would never end
+            raise InputError("it is a folder or a device, not a file")
+        with path.open("rb") as file:
+            raw = file.read(min(path.stat().st_size, MAX_FILE_BYTES) + 1)
+    except InputError:
+        raise
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", error)
+        raise InputError(f"cannot read the file: {reason}") from None
+    if len(raw) > MAX_FILE_BYTES:
+        raise InputError(f"it is larger than the limit of {MAX_FILE_BYTES // 10**6} MB")
+    return raw
