@@ -1,3 +1,166 @@
+"""The commands that list, import and export runs."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
 import typer
 
+from ..core import InputError
+from ._output import AsJson, chatter_to_stderr, print_json
+
 app = typer.Typer()
+
+Location = Annotated[
+    str,
+    typer.Option("--catalog", metavar="DIR", help="A catalog's folder, or a Tiled server's URL."),
+]
+_SUFFIXES = {"hdf5": ".h5", "csv": ".csv", "json": ".json"}
+
+
+def _printable(text: object) -> str:
+    """A name cannot move the cursor or start a new line."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
+
+
+def _result_lines(result: dict[str, Any]) -> list[str]:
+    from uncertainties import ufloat
+
+    parameters, lines = result.get("parameters", {}), []
+    for name in result.get("fitted") or parameters:
+        if (estimate := parameters.get(name)) is not None:
+            value, width = estimate["value"], estimate.get("uncertainty")
+            shown = f"{ufloat(value, width):.2uP}".replace("±", " ± ") if width else f"{value:.4g}"
+            lines.append(f"{name} = {shown} {estimate.get('unit', '')}".rstrip())
+    if undetermined := result.get("undetermined"):
+        lines.append(f"undetermined: {', '.join(undetermined)}")
+    notes = [
+        f"{key}: {len(result[key])}" for key in ("alternatives", "warnings") if result.get(key)
+    ]
+    return [*lines, ", ".join([f"2σ, flux {result.get('flux')}", *notes])]
+
+
+def _show(rows: list[dict[str, Any]]) -> None:
+    """Plain lines, which no narrow terminal cuts short and grep can search."""
+    table = [["uid", "scan", "started", "events", "status", "plan", "operator", "sample"]]
+    for row in rows:
+        status = "interrupted" if row["interrupted"] else row["exit_status"] or "not ended"
+        sample = f"{row['sample'] or '-'}{' (simulated)' if row['simulated'] else ''}"
+        cells = [row["uid"][:8], row["scan_id"] or "-", row["time"][:16].replace("T", " ")]
+        cells += [row["events"], status, row["plan"] or "-", row["operator"] or "-", sample]
+        table.append([_printable(cell) for cell in cells])
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    for cells, result in zip(table, [None, *(row["result"] for row in rows)], strict=True):
+        print("  ".join(map(str.ljust, cells, widths)).rstrip())
+        for line in _result_lines(result) if result else ():
+            print(f"{'':10}{_printable(line)}")
+
+
+@app.command()
+def runs(
+    catalog: Location,
+    sample: Annotated[str | None, typer.Option(help="The sample's exact name.")] = None,
+    operator: Annotated[str | None, typer.Option(help="The operator's exact name.")] = None,
+    plan: Annotated[str | None, typer.Option(help="Such as measure_tensor or import.")] = None,
+    since: Annotated[str | None, typer.Option(help="The first day, as 2025-03-31.")] = None,
+    until: Annotated[str | None, typer.Option(help="The last day, or 2025-03-31T14:30.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """List a catalog's runs, oldest first, each with its latest result."""
+    from ..storage import Catalog
+
+    with chatter_to_stderr(), Catalog(catalog, read_only=True) as opened:
+        rows = opened.summaries(
+            sample=sample, operator=operator, plan=plan, since=since, until=until
+        )
+    if as_json:
+        print_json(rows)
+    elif rows:
+        _show(rows)
+    else:
+        print("No run matches.")
+
+
+@app.command("import")
+def import_files(
+    files: Annotated[list[Path], typer.Argument(help="Job files, exported runs or journals.")],
+    catalog: Location,
+    operator: Annotated[str | None, typer.Option(help="Who measured a job's data.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Store the data of job files, or exported runs, as runs in a catalog."""
+    from .. import storage
+    from ..storage._imported import load_records
+
+    metadata = {"operator": operator} if operator else {}
+    for file in files:  # so that a bad file leaves no catalog, and no half of an import
+        load_records(file, metadata)
+    with chatter_to_stderr(), storage.Catalog(catalog) as opened:
+        rows = [
+            {"uid": uid, "file": str(file)}
+            for file in files
+            for uid in opened.import_file(file, **metadata)
+        ]
+    if as_json:
+        print_json(rows)
+    else:
+        print("\n".join(f"{row['uid']}  {_printable(row['file'])}" for row in rows))
+
+
+def _file_name(start: dict[str, Any]) -> str:
+    """A name that is harmless in any folder, shell and system."""
+    sample = start.get("sample")
+    name = sample.get("name") if isinstance(sample, dict) else sample
+    stem = f"{name or start.get('plan_name') or 'run'!s:.50}-{start['uid']:.8}"
+    return re.sub(r"[\W_]+", "-", stem).strip("-")
+
+
+@app.command()
+def export(
+    catalog: Location,
+    keys: Annotated[
+        list[str] | None,
+        typer.Option("--run", help="A uid or a scan_id; may be repeated. Default: the latest run."),
+    ] = None,
+    everything: Annotated[bool, typer.Option("--all", help="Export every run.")] = False,
+    form: Annotated[
+        Literal["hdf5", "csv", "json"] | None,
+        typer.Option("--format", help="Default: by the name of --output, or else hdf5."),
+    ] = None,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", help="A folder, or one run's file.")
+    ] = Path(),
+    force: Annotated[bool, typer.Option("--force", help="Replace files that exist.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Write runs, with their results, to files that `fit` and `import` read again."""
+    from ..storage import Catalog
+
+    named = {".hdf5": ".h5", ".nxs": ".h5"}.get(output.suffix.lower(), output.suffix.lower())
+    is_file = named in _SUFFIXES.values() and not output.is_dir()
+    if is_file and form and _SUFFIXES[form] != named:
+        raise InputError(f"--format {form} does not go with the name {output}")
+    if everything and keys:
+        raise InputError("give --run or --all, not both")
+    with chatter_to_stderr(), Catalog(catalog, read_only=True) as opened:
+        chosen = opened.runs() if everything else [opened[key] for key in keys or ["-1"]]
+        suffix = _SUFFIXES[form or "hdf5"]
+        paths = {
+            run.start["uid"]: output if is_file else output / (_file_name(run.start) + suffix)
+            for run in chosen
+        }
+        if len(set(paths.values())) < len(paths):
+            raise InputError(f"{output} can hold one run: give a folder for several")
+        for path in paths.values():
+            if path.exists() and not force:
+                raise InputError(f"{path} exists: choose another --output, or add --force")
+        (output.parent if is_file else output).mkdir(parents=True, exist_ok=True)
+        rows = [
+            {"uid": uid, "file": str(file)}
+            for uid, path in paths.items()
+            for file in opened.export(uid, path)
+        ]
+    if as_json:
+        print_json(rows)
+    else:
+        print("\n".join(_printable(row["file"]) for row in rows))

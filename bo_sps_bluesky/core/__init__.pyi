@@ -4,6 +4,7 @@ from ._errors import InputError as InputError
 from ._errors import ResolutionError as ResolutionError
 from ._errors import ResolutionWarning as ResolutionWarning
 from ._errors import suggest as suggest
+from ._text import decode_text as decode_text
 from ._text import read_toml as read_toml
 from ._units import Angle as Angle
 from ._units import Duration as Duration

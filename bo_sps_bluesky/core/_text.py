@@ -1,7 +1,8 @@
-"""Reading TOML files as editors really save them."""
+"""Reading text and TOML files as editors really save them."""
 
 import codecs
 import os
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ _MARKS = (
 )
 
 
-def decode(raw: bytes) -> str:
+def decode_text(raw: bytes) -> str:
     """Text from UTF-8, UTF-16, UTF-32 or the Western Windows code page, with plain newlines."""
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     if encoding is None and b"\0" in raw[:200]:
@@ -33,6 +34,22 @@ def decode(raw: bytes) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
+def _hint(error: tomllib.TOMLDecodeError, text: str) -> str:
+    place = re.search(r"line (\d+)", str(error))
+    line = text.split("\n")[int(place[1]) - 1 if place else -1]
+    if re.search("[“”„‘’]", line):
+        return 'Use straight quotes, ", in place of curly ones'
+    if "\\" in line:
+        return "Write a Windows path with / or in 'single quotes'"
+    if re.search("[\xa0\u200b\u202f\u3000\ufeff]", line):
+        return "The line holds an invisible character: type it again"
+    if re.search(r"=\s*-?\d+,\d", line):
+        return "Write decimals with a point"
+    if "overwrite" in str(error) or "twice" in str(error):
+        return "Give each key once, and head each table of a list with [[two brackets]]"
+    return 'A value with a unit goes in quotes, as in thickness = "100 nm"'
+
+
 def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
     """The tables of a TOML file. Any fault is an InputError that names the file."""
     try:
@@ -40,14 +57,12 @@ def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
             raw = file.read(MAX_TOML_BYTES + 1)
         if len(raw) > MAX_TOML_BYTES:
             raise InputError(f"it is larger than the limit of {MAX_TOML_BYTES // 10**6} MB")
-        return tomllib.loads(decode(raw))
+        text = decode_text(raw)
+        return tomllib.loads(text)
     except OSError as error:
         raise InputError(f"{path}: cannot read the file: {error.strerror}") from None
     except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"{path}: not valid TOML: {error}. A value with a unit goes in quotes, "
-            'as in thickness = "100 nm"'
-        ) from None
+        raise InputError(f"{path}: not valid TOML: {error}. {_hint(error, text)}") from None
     except RecursionError:
         raise InputError(f"{path}: its tables or lists are nested too deeply") from None
     except ValueError as error:

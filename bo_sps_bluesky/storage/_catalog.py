@@ -13,7 +13,9 @@ from . import _notes, _search
 from ._connection import Connection, explained
 from ._documents import Document, to_json
 from ._errors import StorageError
+from ._exchange import write_record
 from ._folder import open_folder
+from ._imported import load_records
 from ._journal import with_stop
 from ._measurement import measurement_from_run
 from ._metadata import check_metadata
@@ -145,7 +147,12 @@ class Catalog:
         """The BlueskyRuns that match, oldest first. Names match exactly; dates are inclusive."""
         with self._reading() as connection:
             return _search.select(
-                connection.runs, sample=sample, operator=operator, plan=plan, since=since, until=until
+                connection.runs,
+                sample=sample,
+                operator=operator,
+                plan=plan,
+                since=since,
+                until=until,
             )
 
     def summaries(self, **filters: Any) -> list[Document]:
@@ -186,14 +193,15 @@ class Catalog:
         with self._reading() as connection:
             return _notes.read(connection.calibrations, "calibration")
 
-    def export(self, key: Key, path: str | os.PathLike[str]) -> None:
-        """Write a run and its results to a .h5, .json or .csv file, replacing any that is there."""
-        from ._exchange import write_record
+    def export(self, key: Key, path: str | os.PathLike[str]) -> list[Path]:
+        """Write a run and its results to a .h5, .json or .csv file, replacing any that is there.
 
+        Returns the files written: CSV has the results in a second one too.
+        """
         with self._reading() as connection:
             record = read_run(_search.find(connection.runs, key))
         record.results = self.results(record.start["uid"])
-        write_record(record, Path(path))
+        return write_record(record, Path(path))
 
     def import_file(self, path: str | os.PathLike[str], **metadata: Any) -> list[str]:
         """Store the data of a job file, an exported run or a journal. Returns the runs' uids.
@@ -201,8 +209,6 @@ class Catalog:
         `metadata` goes into the runs made from a job. An exported run keeps its uid and
         metadata, and is not stored twice.
         """
-        from ._job import load_records
-
         self._usable(for_writing=True)
         records = load_records(Path(path), metadata)
         for record in records:

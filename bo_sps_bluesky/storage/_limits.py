@@ -11,7 +11,8 @@ MAX_VALUES = 5_000_000
 MAX_BINS = 65_536
 MAX_LOCK_IN_POINTS = 10_000
 MAX_DATA_TABLES = 2000
-MAX_JOB_VALUES = 20_000_000
+MAX_JOB_BYTES = 200_000_000
+MAX_UNPACKED_BYTES = 20_000_000
 
 
 def check_limit(count: int, limit: int, what: str) -> None:
@@ -31,7 +32,7 @@ def read_bytes(path: Path) -> bytes:
         raise
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", error)
-        raise InputError(f"cannot read the file: {reason}") from None
+        raise InputError(f"cannot be read: {reason}") from None
     if len(raw) > MAX_FILE_BYTES:
         raise InputError(f"it is larger than the limit of {MAX_FILE_BYTES // 10**6} MB")
     return raw

@@ -121,7 +121,9 @@ def summarise(run: Any) -> Document:
         "plan": start.get("plan_name"),
         "kind": ours.get("kind"),
         "simulated": bool(ours.get("simulated")),
-        "events": sum(counts.get(name, 0) for name in DATA_STREAMS) if stop else _events_so_far(run),
+        "events": sum(counts.get(name, 0) for name in DATA_STREAMS)
+        if stop
+        else _events_so_far(run),
         "exit_status": stop.get("exit_status"),
         "interrupted": is_interrupted(stop),
     }
