@@ -1,0 +1,13 @@
+from ._batch import fit_each as fit_each
+from ._callback import FitCallback as FitCallback
+from ._figures import sensitivity_figure as sensitivity_figure
+from ._fit import fit as fit
+from ._monte_carlo import MonteCarloResult as MonteCarloResult
+from ._monte_carlo import monte_carlo as monte_carlo
+from ._result import Alternative as Alternative
+from ._result import Estimate as Estimate
+from ._result import FitResult as FitResult
+from ._sensitivity import Sensitivity as Sensitivity
+from ._sensitivity import sensitivity as sensitivity
+from ._stepwise import StepwiseResult as StepwiseResult
+from ._stepwise import stepwise as stepwise

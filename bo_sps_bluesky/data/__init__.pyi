@@ -1,11 +1,11 @@
-from ._datasets import IDENTITY as IDENTITY
-from ._datasets import Axes as Axes
 from ._datasets import Dataset as Dataset
 from ._datasets import Measurement as Measurement
 from ._datasets import Scan as Scan
 from ._datasets import Sweep as Sweep
 from ._datasets import Waveform as Waveform
-from ._datasets import check_axes as check_axes
+from ._faces import IDENTITY as IDENTITY
+from ._faces import Axes as Axes
+from ._faces import check_axes as check_axes
 from ._format import FORMAT as FORMAT
 from ._recipe import Recipe as Recipe
 from ._recipe import Step as Step

@@ -5,4 +5,16 @@ from ._materials import MATERIALS, Material
 from ._model import frequency_response, steady_rise, waveform
 from ._sample import BenchInputs, Correlation, FitOptions, Flux, Sample
 
-__all__ = ["MATERIALS", "BenchInputs", "Correlation", "FitOptions", "Flux", "Layer", "Material", "Sample", "frequency_response", "steady_rise", "waveform"]
+__all__ = [
+    "MATERIALS",
+    "BenchInputs",
+    "Correlation",
+    "FitOptions",
+    "Flux",
+    "Layer",
+    "Material",
+    "Sample",
+    "frequency_response",
+    "steady_rise",
+    "waveform",
+]

@@ -106,7 +106,9 @@ def frequency_response(
     return _resolved(compute).reshape(given.shape)[()]
 
 
-def _bin_averages(synthesis: Synthesis, responses: Complex, bins: int, duty: float, delay: float) -> Array:
+def _bin_averages(
+    synthesis: Synthesis, responses: Complex, bins: int, duty: float, delay: float
+) -> Array:
     edges = np.arange(bins + 1) / bins - delay
     return np.diff(square_wave_integral(synthesis.integral(responses), edges, duty), axis=0) * bins
 
@@ -146,7 +148,13 @@ def waveform(
     axes : the bench's x, y and z in the sample's frame, as rows.
     """
     wave = _SquareWave(
-        frequency=frequency, spot=spot, offset=offset, bins=bins, duty=duty, delay=delay, bandwidth=bandwidth
+        frequency=frequency,
+        spot=spot,
+        offset=offset,
+        bins=bins,
+        duty=duty,
+        delay=delay,
+        bandwidth=bandwidth,
     )
     stack = Stack.of(sample, axes)
 
@@ -176,4 +184,6 @@ def steady_rise(sample: Sample, spot: Any, *, axes: ArrayLike | None = None) -> 
     stack = Stack.of(sample, axes)
     stack.rows[-1, Column.THICKNESS] = 0.0
     nearly_steady = np.array([1e-12])
-    return float(response(stack, nearly_steady, _Beams(spot=spot).spot, (_OVERLAPPED,), 6.5)[0, 0].real)
+    return float(
+        response(stack, nearly_steady, _Beams(spot=spot).spot, (_OVERLAPPED,), 6.5)[0, 0].real
+    )

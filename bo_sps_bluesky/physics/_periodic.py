@@ -2,7 +2,7 @@
 
 A conducting body responds as a sum of decaying modes, 1/(1 + s/λ), and each mode's waveform has
 a closed form. So one linear map, found by least squares over all λ, takes the response at some
-twenty frequencies to the waveform of any body, with no harmonic left out.
+fifteen frequencies to the waveform of any body, with no harmonic left out.
 
 The map gives a spline for R(t), the running integral of the response to a unit step that repeats
 every period. A bin's average under any delay and duty cycle is a difference of values of R.
@@ -22,19 +22,18 @@ from ._tensor import Array
 _DEGREE = 5
 _SHORTEST_TIME = 1e-8  # in periods
 _MAX_FREQUENCIES = 700
-C1, C2, C3 = 1.0, 0.2, 0.0
 
 
 def _harmonics(digits: float, sector: float, finest: int) -> Array:
     """Multiples of f0, geometric up to the bins' rate and ever sparser past it."""
-    step = C1 * 2 * math.pi * (math.pi / 2 - sector) / (digits * math.log(10))
+    step = 2 * math.pi * (math.pi / 2 - sector) / (digits * math.log(10))
     harmonics = [1.0]
-    while harmonics[-1] < finest * 10 ** (digits / 2 - C3):
+    while harmonics[-1] < finest * 10 ** (digits / 2 - 1):
         last = harmonics[-1]
         beyond = max(math.log(last / finest), 0.0)
-        following = last * math.exp(step * (1 + C2 * beyond))
+        following = last * math.exp(step * (1 + beyond / 2))
         # The waveform depends on whole harmonics alone, so the low ones are worth hitting.
-        harmonics.append(max(round(following), last + 1))
+        harmonics.append(max(math.floor(following), last + 1))
         if len(harmonics) > _MAX_FREQUENCIES:
             raise ResolutionError('the "paper" flux cannot be resolved for so strong a tilt')
     return np.array(harmonics)
@@ -66,7 +65,6 @@ class Synthesis:
         # A mode and its conjugate make a real response; these are its Re and Im, continued.
         readings = np.hstack([(forward + backward) / 2, (forward - backward) / 2j])
         targets = weight * _mode_integral(rates, time)
-        # Fast modes differ from an instant response only slightly, and that is what matters.
         matrix = lstsq(
             np.vstack([readings.real, readings.imag]),
             np.vstack([targets.real, targets.imag]),
@@ -74,11 +72,21 @@ class Synthesis:
         )[0]
         spline = make_interp_spline(time, matrix.T, k=_DEGREE)
         self._knots, self._coefficients = spline.t, spline.c
+        self._rate_coefficients = make_interp_spline(time, spline(time, 1), k=_DEGREE).c
 
     def integral(self, responses: Complex) -> BSpline:
         """R(t) on 0 ≤ t ≤ 1, for responses indexed [harmonic, ...]."""
         parts = np.concatenate([responses.real, responses.imag])
         return BSpline.construct_fast(self._knots, self._coefficients @ parts, _DEGREE)
+
+    def integral_and_rate(self, responses: Complex) -> BSpline:
+        """`integral` of [harmonic, column] responses, with dR/dt of column 0 put in front.
+
+        One spline for both costs half as much to evaluate as two.
+        """
+        parts = np.concatenate([responses.real, responses.imag])
+        both = np.column_stack([self._rate_coefficients @ parts[:, 0], self._coefficients @ parts])
+        return BSpline.construct_fast(self._knots, both, _DEGREE)
 
 
 _shared_synthesis = lru_cache(maxsize=32)(Synthesis)
@@ -92,6 +100,6 @@ def choose_synthesis(digits: float, tilt: float, bins: float) -> Synthesis:
     return _shared_synthesis(digits, (1 - gap) * math.pi / 2, finest)
 
 
-def square_wave_integral(integral: BSpline, time: Array, duty: float, nu: int = 0) -> Array:
-    """The running integral of the waveform (or, with nu=1, the waveform) at any times."""
-    return integral(time % 1.0, nu) - integral((time - duty) % 1.0, nu)
+def square_wave_integral(integral: BSpline, time: Array, duty: float) -> Array:
+    """The running integral of the waveform at any times."""
+    return integral(time % 1.0) - integral((time - duty) % 1.0)

@@ -7,6 +7,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._axes import check_axes
 from ._sample import Flux, Sample
 from ._tensor import Array, in_bench_frame, tensor_from
 
@@ -36,7 +37,8 @@ class Stack:
     def of(cls, sample: Sample, axes: ArrayLike | None = None) -> "Stack":
         """The stack of a sample at the values it gives."""
         layers = {layer.name: layer.parameters() for layer in sample.layers}
-        return cls(stack_rows(sample, layers, axes), sample.flux)
+        face = None if axes is None else check_axes(axes)
+        return cls(stack_rows(sample, layers, face), sample.flux)
 
 
 def stack_rows(

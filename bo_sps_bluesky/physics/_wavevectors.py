@@ -54,13 +54,14 @@ class Rule:
     def radii(self) -> tuple[Array, Array]:
         """The nodes in s, and their weights with the beams and the measure included."""
         decay = self.digits * math.log(10)
+        # Poles lie 45° off the real axis, so the error is exp(-π²/(2 step)). The margins 0.7 and
+        # 0.8 come from benchmarks/accuracy.py.
         step = math.pi**2 / (2 * decay * self.crowding)
-        highest = 2 * math.sqrt(decay + 1)
-        knee = 2 * math.pi / (step * (self.reach + 0.5 * math.sqrt(decay)))
-        start = min(self.lowest_octave * math.log(2), math.log(knee) - 0.5) - 0.5
-        t = np.arange(-math.log(decay / 2), math.log(highest / knee) + highest / knee
-                      + math.log(knee) - start + step, step)
-        s = knee * wrightomega(start + t - np.exp(-t) - math.log(knee))
+        knee = 2 * math.pi / (step * (self.reach + 0.7 * math.sqrt(decay)))  # log turns linear
+        start = min(self.lowest_octave * math.log(2) - math.log(knee), -0.5) - 0.8
+        last = 2 * math.sqrt(decay + 1) / knee
+        t = np.arange(-math.log(decay / 2), math.log(last) + last - start + step, step)
+        s = knee * wrightomega(start + t - np.exp(-t))
         width = step * (1 + np.exp(-t)) * s / (1 + s / knee)
         return s, width * s * np.exp(-s * s / 4) / (2 * math.pi)
 
@@ -80,8 +81,13 @@ _shared_rule = lru_cache(maxsize=512)(Rule)
 
 
 def choose_rule(
-    stack: Stack, lowest_omega: float, spot: Pair, offsets: tuple[Pair, ...], digits: float,
-    *, for_derivatives: bool = False,
+    stack: Stack,
+    lowest_omega: float,
+    spot: Pair,
+    offsets: tuple[Pair, ...],
+    digits: float,
+    *,
+    for_derivatives: bool = False,
 ) -> Rule:
     """The cheapest rule that reaches `digits` for this stack, spot and set of offsets."""
     wx, wy = spot
@@ -102,23 +108,26 @@ def choose_rule(
                 strip = min(strip, math.acosh(max(mean / swing, 1 + 1e-12)) / 2)
     skew = tilt(stack)
     if skew:
-        strip = min(strip, 1.0) * (1 - 0.9 * math.atan(skew) / (math.pi / 2)) if ORD2 else min(strip, math.asinh(1 / skew))
+        strip = min(strip, math.asinh(1 / skew))
     full_circle = bool(skew) or (for_derivatives and stack.flux == "paper")
-    order = max(math.ceil((digits - ORD) * math.log(10) / strip) - 1, 2 if for_derivatives else 0)
+    # Order n falls as exp(-n strip), from a start some 30 times below the signal.
+    order = max(math.ceil((digits - 1.5) * math.log(10) / strip) - 1, 2 if for_derivatives else 0)
     if not full_circle:
         order -= order % 2
     crowding = math.ceil(4 * max(1.0, (math.pi / 4) / math.atan2(1, skew))) / 4
     rule = _shared_rule(
-        digits, math.floor(math.log2(flat_below)), math.ceil(reach - 1e-9), crowding, order, full_circle
+        digits,
+        math.floor(math.log2(flat_below)),
+        math.ceil(reach - 1e-9),
+        crowding,
+        order,
+        full_circle,
     )
     if order > MAX_ORDER or crowding > 20 or len(rule.radii[0]) * len(rule.orders) > MAX_NODES:
         raise ResolutionError(
             "the model cannot resolve so strong an in-plane anisotropy, tilt or spot ellipticity"
         )
     return rule
-
-ORD = 0.0
-ORD2 = False
 
 
 class Wavevectors:

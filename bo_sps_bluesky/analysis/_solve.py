@@ -1,0 +1,141 @@
+"""From the values given to the best fit: starting, reweighting, and escaping false minima."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core import ResolutionError
+from ..physics._tensor import Array
+from ._minimise import is_settled, linearise, minimise
+from ._noise import Noise, estimate_noise
+from ._problem import Problem
+from ._space import ANGLES, DIAGONALS_OF, Space
+from ._terms import Block
+from ._weights import Weights, loss_weights, uniform_weights
+
+_REWEIGHTINGS = 20
+_RESTARTS = 8
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A best fit, with derivatives by every variable."""
+
+    problem: Problem
+    z: Array
+    blocks: list[Block]
+    noise: Noise
+    weights: Weights
+    converged: bool = True
+
+    @property
+    def misfit(self) -> float:
+        """-2 ln(likelihood) with each term's noise unknown: the logarithm of Eq. 7's product."""
+        return misfit_of(self.problem, self.blocks)
+
+
+def misfit_of(problem: Problem, blocks: list[Block]) -> float:
+    """See `Solution.misfit`."""
+    return sum(
+        len(block.residual) * float(np.log(np.mean(block.residual**2) + term.least_noise**2))
+        for term, block in zip(problem.terms, blocks, strict=True)
+    )
+
+
+def _off_symmetry(space: Space) -> Array:
+    """The values given, moved off any symmetric point, where some derivatives vanish."""
+    z = space.origin()
+    for i, variable in enumerate(space.variables[: space.fitted]):
+        table = space.sample.tables()[variable.owner]
+        given = table.parameters()
+        if variable.key in DIAGONALS_OF and variable.start == 0:
+            z[i] = 0.01
+        elif variable.key in ANGLES and variable.start % 90 == 0:
+            z[i] = 0.4 if variable.key == "theta" or given["kc"] == given["ka"] else 0.02
+        elif variable.key in ("kc", "ka") and given["kc"] == given["ka"]:
+            is_prolate = getattr(table, "assume", None) != "kc < ka"
+            z[i] = 0.15 if (variable.key == "kc") == is_prolate else -0.15
+    return _within_bounds(space, z)
+
+
+def _within_bounds(space: Space, z: Array) -> Array:
+    low, high = space.limits()
+    margin = np.minimum(1e-3, (high - low) / 4)
+    z[: space.moved] = np.clip(z[: space.moved], low + margin, high - margin)
+    return z
+
+
+def _other_starts(space: Space) -> Iterator[Array]:
+    rng = np.random.default_rng(0)
+    keys = [variable.key for variable in space.variables[: space.fitted]]
+    conducts = np.array([key.startswith("k") and key not in DIAGONALS_OF for key in keys])
+    spread = [
+        1.5 if key in ANGLES else 0.7 if key in ("C", "G", "thickness", "bandwidth") else 0.3
+        for key in keys
+    ]
+    is_bench = [key in ("duty", "zero_x", "zero_y", "spot_scale", "offset_scale") for key in keys]
+    for number in range(_RESTARTS):
+        z = space.origin()
+        z[: space.fitted] = rng.uniform(-1, 1, len(keys)) * np.where(is_bench, 0.03, spread)
+        z[: space.fitted] += conducts * (1.6, -1.6, 0.0, 3.0, -3.0)[number % 5]
+        yield _within_bounds(space, z)
+
+
+def _descend(problem: Problem, z: Array, rough: bool = False) -> tuple[Array, float, bool]:
+    """Least squares from afar, with each term's noise guessed from its roughness."""
+    weights = uniform_weights(problem, np.array([term.first_noise for term in problem.terms]))
+    problem.forget_delays()
+    start = linearise(problem, z, problem.evaluate(z, problem.space.moved), weights)
+    point, converged = minimise(problem, start, weights, rough=rough)
+    return point.z, misfit_of(problem, point.blocks), converged
+
+
+def settle(problem: Problem, z: Array, converged: bool = True) -> Solution:
+    """Weight each term by its own residual and fit again, until nothing moves."""
+    for _ in range(_REWEIGHTINGS):
+        blocks = problem.evaluate(z)
+        noise = estimate_noise(problem, z, blocks)
+        weights = loss_weights(problem, blocks, noise)
+        start = linearise(problem, z, blocks, weights)
+        if is_settled(problem, start, slack=30):
+            break
+        point, converged = minimise(problem, start, weights)
+        if np.abs(point.z - z).max() < 1e-5:
+            break
+        z = point.z
+    else:
+        z = start.z
+    return Solution(problem, z, blocks, noise, weights, converged)
+
+
+def solve(problem: Problem, start: Array | None = None) -> Solution:
+    """The nearest best fit to `start`, or to the values given."""
+    try:
+        z, _, converged = _descend(
+            problem, _off_symmetry(problem.space) if start is None else start
+        )
+    except ResolutionError:  # the nudge may have crossed the edge of what is possible
+        z, _, converged = _descend(problem, problem.space.origin())
+    return settle(problem, z, converged)
+
+
+def search_widely(solution: Solution) -> Solution:
+    """The best of this solution and of others from scattered starts."""
+    problem = solution.problem
+    # Judged like the others: by the fit that the guessed noise gives.
+    best, least, confirmations = solution.z, _descend(problem, solution.z, rough=True)[1], 0
+    margin = 0.01 * sum(len(term.data) for term in problem.terms)
+    for start in _other_starts(problem.space):
+        try:
+            z, misfit, _ = _descend(problem, start, rough=True)
+        except ResolutionError:
+            continue
+        if misfit < least - margin:
+            best, least, confirmations = z, misfit, 0
+        elif misfit < least + 5 * margin:
+            confirmations += 1
+        if confirmations == 2:
+            break
+    problem.forget_delays()
+    return settle(problem, best, solution.converged or best is not solution.z)

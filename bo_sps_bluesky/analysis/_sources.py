@@ -1,0 +1,53 @@
+"""The things that can be fitted, as measurements."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+from .. import storage
+from ..core import InputError
+from ..data import Measurement
+from ..physics import Sample
+
+Source = Any
+"""A Measurement, a stored run, or the path of a job file or an exported run."""
+
+
+def as_sample(sample: Sample | str | os.PathLike[str]) -> Sample:
+    """A sample, or the one in a file."""
+    return sample if isinstance(sample, Sample) else Sample.load(sample)
+
+
+def _read(source: Source) -> list[Measurement]:
+    if isinstance(source, Measurement):
+        return [source]
+    if isinstance(source, str | os.PathLike):
+        return storage.load_job(source)
+    if hasattr(source, "documents"):
+        return [storage.measurement_from_run(source)]
+    raise InputError(
+        f"cannot fit a {type(source).__name__}: give a run such as catalog[-1], "
+        "the path of a job file, or a Measurement"
+    )
+
+
+def _told(measurement: Measurement, sample: Sample) -> Measurement:
+    """A new description of the specimen does not undo the bench's recorded calibration."""
+    recorded = measurement.sample.bench
+    is_silent = sample.bench == type(recorded)()
+    return replace(measurement, sample=sample.replace(bench=recorded) if is_silent else sample)
+
+
+def gather(
+    data: Source | Iterable[Source], sample: Sample | str | os.PathLike[str] | None = None
+) -> list[Measurement]:
+    """The measurements of one source or of several, with their sample replaced if one is given."""
+    is_several = (
+        isinstance(data, Iterable) and not isinstance(data, str) and not hasattr(data, "documents")
+    )
+    found = [each for source in (data if is_several else [data]) for each in _read(source)]
+    if sample is None:
+        return found
+    replacement = as_sample(sample)
+    return [_told(measurement, replacement) for measurement in found]
