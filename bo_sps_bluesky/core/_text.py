@@ -1,6 +1,7 @@
 """Reading text and TOML files as editors really save them."""
 
 import codecs
+import locale
 import os
 import re
 import tomllib
@@ -20,8 +21,23 @@ _MARKS = (
 )
 
 
+def _decode_legacy(raw: bytes) -> str:
+    if any(sign.encode() in raw for sign in "µμ°"):  # UTF-8 after all, but for a stray byte
+        text = raw.decode(errors="surrogateescape")
+        return re.sub("[\udc80-\udcff]", lambda byte: chr(ord(byte[0]) - 0xDC00), text)
+    return raw.decode(locale.getencoding() if os.name == "nt" else "cp1252", errors="replace")
+
+
+def _is_garbled(raw: bytes, content: object) -> bool:
+    """Whether a value has a word that another code page, such as Cyrillic, has made nonsense of."""
+    word = re.search("[\xa1-\xff\ufffd]{4}", repr(content))
+    return word is not None and not any(
+        word[0].encode(name) in raw for name in ("utf-8", "utf-16-le", "utf-16-be", "utf-32-le")
+    )
+
+
 def decode_text(raw: bytes) -> str:
-    """Text from UTF-8, UTF-16, UTF-32 or the Western Windows code page, with plain newlines."""
+    """Text from UTF-8, UTF-16, UTF-32 or a Windows code page, with plain newlines."""
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     if encoding is None and b"\0" in raw[:200]:
         encoding = "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
@@ -30,13 +46,15 @@ def decode_text(raw: bytes) -> str:
     except UnicodeDecodeError:
         if encoding:
             raise InputError(f"it is not text, or it is damaged {encoding}") from None
-        text = raw.decode("cp1252", errors="replace")
+        text = _decode_legacy(raw)
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _hint(error: tomllib.TOMLDecodeError, text: str) -> str:
     place = re.search(r"line (\d+)", str(error))
     line = text.split("\n")[int(place[1]) - 1 if place else -1]
+    if line.startswith("```"):
+        return "Remove the lines of ``` that were copied with it"
     if re.search("[“”„‘’]", line):
         return 'Use straight quotes, ", in place of curly ones'
     if "\\" in line:
@@ -58,7 +76,10 @@ def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
         if len(raw) > MAX_TOML_BYTES:
             raise InputError(f"it is larger than the limit of {MAX_TOML_BYTES // 10**6} MB")
         text = decode_text(raw)
-        return tomllib.loads(text)
+        content = tomllib.loads(text)
+        if _is_garbled(raw, content):
+            raise InputError("its letters are in a code page that is not known: save it as UTF-8")
+        return content
     except OSError as error:
         raise InputError(f"{path}: cannot read the file: {error.strerror}") from None
     except tomllib.TOMLDecodeError as error:

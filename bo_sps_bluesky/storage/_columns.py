@@ -105,6 +105,8 @@ def lock_in_columns(
         columns = _candidates(table, kind)
         axes = _with_role(columns, "frequency" if kind == "sweep" else "offset") or columns[:1]
         along = axes[0]
+        if role(along.name) in ("amplitude", "phase"):
+            raise InputError(f"its first column is {along.name!r:.60}: choose with columns")
         others = [column for column in columns if column is not along]
     amplitudes, phases = _with_role(others, "amplitude"), _with_role(others, "phase")
     x, y = _with_role(others, "x"), _with_role(others, "y")

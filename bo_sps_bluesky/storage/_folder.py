@@ -40,7 +40,7 @@ def open_folder(folder: Path, *, read_only: bool, wait: float) -> Connection:
         if may_write:
             _create(folder, home)
             _point_index_at(folder / _INDEX, home, home)
-        elif not os.access(folder / _INDEX, os.W_OK) or _stale(folder / _INDEX, home, home):
+        elif _is_protected(folder) or _stale(folder / _INDEX, home, home):
             databases = _private_copy(folder, cleanup)
             _point_index_at(databases / _INDEX, home, databases)
         root = _start_tiled(home, databases)
@@ -182,6 +182,11 @@ def _point_index_at(index: Path, home: Path, databases: Path) -> None:
     if changes := _stale(index, home, databases):
         with closing(sqlite3.connect(index)) as database, database:
             database.executemany("update assets set data_uri = ? where id = ?", changes)
+
+
+def _is_protected(folder: Path) -> bool:
+    """Even to read, SQLite makes files beside a database that has a write-ahead log."""
+    return not all(os.access(path, os.W_OK) for path in (folder, folder / _INDEX))
 
 
 def _private_copy(folder: Path, cleanup: ExitStack) -> Path:

@@ -17,6 +17,7 @@ from ._table import Column, Table
 Cells = Callable[[str], list[str]]
 _COMMENT = ("#", "%", "//", '"#', '"%')
 _SAMPLE = 200
+_DRESSED = re.compile(r"\(?[-+]?\d[\d.,]{0,30}(?:[eE][-+]?\d{1,3})? ?[^\d\s]{1,7}")
 
 
 def is_comment(line: str) -> bool:
@@ -62,6 +63,28 @@ def _is_row(cells: list[str], columns: list[int]) -> bool:
     return len(values) == len(columns) and (None not in values or len(cells) <= columns[-1] + 1)
 
 
+def _with_damaged_rows(lines: Sequence[str], first: int, split: Cells, columns: list[int]) -> int:
+    """The first row may be one line higher, if that has readings and follows the header."""
+    if first == 0 or is_comment(lines[first - 1]):
+        return first
+    cells = split(lines[first - 1])
+    if not set(columns[1:]) <= set(_numeric(cells)):
+        return first
+    follows_header = first > 1 and sum(map(bool, map(_headings.role, split(lines[first - 2])))) > 1
+    return first - (follows_header or parse_either(cells[columns[0]]) is not None)
+
+
+def _dressed_columns(rows: list[list[str]], columns: list[int]) -> list[int]:
+    """Columns such as "5 kHz" or "(3.2)". Skipping them as notes would shift the others' roles."""
+    counts = Counter(
+        i
+        for row in rows
+        for i, cell in enumerate(row[:MAX_COLUMNS])
+        if i not in columns and _DRESSED.fullmatch(cell.strip()) and parse_either(cell) is None
+    )
+    return [i for i, count in counts.items() if count > len(rows) / 2]
+
+
 def _names(above: list[str], split: Cells, columns: list[int], width: int) -> list[str]:
     """A heading for each cell of a row, from the nearest line that has that many."""
 
@@ -99,7 +122,9 @@ def read_grid(lines: Sequence[str], split: Cells, decimal: Decimal | None) -> Ta
     rows = (i for i, line in enumerate(lines) if not is_comment(line) and line.strip())
     first = next((i for i in rows if _is_row(split(lines[i]), columns)), None) if columns else None
     if first is None:
-        raise InputError("it has no rows with two or more columns of numbers")
+        example = f", but lines such as {sample[len(sample) // 2][:60]!r}" if sample else ""
+        raise InputError(f"it has no rows with two or more columns of plain numbers{example}")
+    first = _with_damaged_rows(lines, first, split, columns)
     check_limit(columns[-1] + 1, MAX_COLUMNS, "columns")
     check_limit(len(columns) * (len(lines) - first), MAX_VALUES, "values")
     sampled = [cells for cells in map(split, sample) if _is_row(cells, columns)]
@@ -115,6 +140,12 @@ def read_grid(lines: Sequence[str], split: Cells, decimal: Decimal | None) -> Ta
         Column(i + 1, names[i] if names else "", values[:, place], faults.get(place, ""))
         for place, i in enumerate(columns)
     ]
+    for i in _dressed_columns(sampled, columns):
+        cell = next(cells[i] for cells in sampled if i < len(cells))
+        fault = f"column {i + 1} has cells such as {cell[:40]!r}, which are not plain numbers"
+        name = names[i] if i < len(names) else ""
+        found.append(Column(i + 1, name, np.full(len(values), np.nan), fault))
+    found.sort(key=lambda column: column.number)
     return Table(found, caption="" if names or not above else above[-1][:200])
 
 

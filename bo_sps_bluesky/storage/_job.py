@@ -117,14 +117,15 @@ def _read(entry: Entry, raw: dict[str, bytes], warnings: list[str]) -> Dataset:
     if entry.kind != "waveform":
         return read_lock_in(table, entry, warnings)
     frequency = frequency_of(table, entry)
-    time, signal = read_waveform(table, entry, frequency, entry.columns)
+    time, signal = read_waveform(table, entry, frequency, warnings)
     pump = None
     if entry.pump is not None:
         try:
             table = read_table(raw["pump"], entry)
             frequency_of(table, entry)
             keys = entry.pump_columns or entry.columns
-            bins, pump = read_waveform(table, entry, frequency, keys, ranged=False)
+            own = entry.model_copy(update={"file": entry.pump, "columns": keys, "range": None})
+            bins, pump = read_waveform(table, own, frequency, warnings)
             if len(bins) != len(time) or np.abs(bins - time).max() > 0.25 / len(time):
                 raise InputError("its bins are not at the times of the probe's")
         except InputError as error:

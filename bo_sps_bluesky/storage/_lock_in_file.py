@@ -75,13 +75,13 @@ def read_lock_in(table: Table, entry: Entry, warnings: list[str]) -> Sweep | Sca
                 f"range: keeps {keep.sum()} of the rows. It is [low, high] in magnitude, and a "
                 f"bare number is in {'Hz' if is_sweep else 'metres'}"
             )
-    in_range = int(keep.sum())
+    in_range = int(keep.sum() + np.isnan(along).sum())
     if entry.use != "amplitude":
         keep &= np.abs(phase) < 1e6
     if entry.use != "phase" and amplitude is not None:
         keep &= np.isfinite(amplitude)
     if left_out := in_range - int(keep.sum()):
-        warnings.append(f"{left_out} of the rows in {entry.file} lack a reading, and are left out.")
+        warnings.append(f"{left_out} of the rows in {entry.file} lack a number, and are left out.")
     rows = np.flatnonzero(keep)
     check_limit(len(rows), MAX_LOCK_IN_POINTS, "points")
     rows = rows[np.argsort(along[rows], kind="stable")]

@@ -8,7 +8,7 @@ from typing import Literal
 from ..core import InputError
 
 Decimal = Literal[".", ","]
-_MARKS = str.maketrans({"−": "-", "–": "-", "d": "e", "D": "e"})
+_MARKS = str.maketrans({"−": "-", "–": "-", "－": "-", "＋": "+", "．": ".", "d": "e", "D": "e"})
 _EMPTY = {"", "-", "--", "---", "na", "n/a", "#n/a", "null", "none", "#num!", "#div/0!", "#value!"}
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:[, '’\xa0\u202f]\d{3})+(?:\.\d*)?"),

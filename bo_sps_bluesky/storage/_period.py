@@ -90,6 +90,14 @@ def _mismatch_at_each_lag(signal: Array) -> Array:
     return (squares - 2 * products) / pairs - ((tail - head) / pairs) ** 2
 
 
+def _ends_as_it_starts(cycles: Array, signal: Array) -> bool:
+    """Under two periods the true lag may lie past the trace's end, so noise is the only measure."""
+    again = cycles >= cycles[0] + 1
+    difference = signal[again] - np.interp(cycles[again] - 1, cycles, signal)
+    noise = 0.6052 * np.median(np.abs(np.diff(signal, 2)))  # σ, if it is white
+    return not again.any() or np.mean(difference**2) < 6 * noise**2 + 0.05 * signal.var()
+
+
 def check_repeats(cycles: Array, signal: Array, folding: Folding, *, needs_proof: bool) -> None:
     """Raise if the signal itself shows another period, or fails to show this one if it must."""
     known = np.isfinite(signal)
@@ -115,6 +123,8 @@ def check_repeats(cycles: Array, signal: Array, folding: Folding, *, needs_proof
                 )
             if needs_proof and turns == 1 and own > 0.7 * mismatch[low:high].max():
                 raise PeriodError("spans several periods, which the signal is too noisy to show")
+    if 1.1 <= folding.periods < 2 and not _ends_as_it_starts(cycles, signal):
+        raise PeriodError(f"spans {folding.periods:.4g} periods, but the signal does not repeat so")
     grid = np.arange(len(folding.time)) / len(folding.time)
     spectrum = np.abs(np.fft.rfft(np.interp(grid, cycles, signal, period=1.0)))[1:]
     strongest = int(np.argmax(spectrum))

@@ -7,8 +7,8 @@ from functools import partial
 from ..core import InputError, decode_text
 from ._grid import Cells, layout_of, read_grid, sample_of
 from ._labone import tables_from_field_rows
-from ._limits import MAX_ROWS, MAX_VALUES, check_limit
-from ._numbers import Decimal
+from ._limits import MAX_COLUMNS, MAX_ROWS, MAX_VALUES, check_limit
+from ._numbers import Decimal, parse_either
 from ._table import Table
 
 _SEPARATORS = (";", "\t", ",", " ", "|")  # on a tie the earlier wins: "1,5;2,5" has two numbers
@@ -27,12 +27,22 @@ def _split(separator: str, line: str) -> list[str]:
     return line.split() if separator == " " else line.split(separator)
 
 
+def _garbled_cells(sample: list[str], split: Cells) -> int:
+    """The usual number, in a line, of cells that have digits and are yet no number."""
+    counts = sorted(
+        sum(parse_either(c) is None and any(map(str.isdigit, c)) for c in split(line)[:MAX_COLUMNS])
+        for line in sample
+    )
+    return counts[len(counts) // 2] if counts else 0
+
+
 def _find_separator(lines: list[str]) -> Cells:
     sample = [line[:20_000] for line in sample_of(lines)]
     splitters: list[Cells] = [partial(_split, separator) for separator in _SEPARATORS]
     scores = [layout_of(sample, split)[0] for split in splitters]
     # A title can pass for numbers under the wrong separator, so a near tie is a tie.
-    return next(s for s, n in zip(splitters, scores, strict=True) if n >= 0.6 * max(scores))
+    likely = [s for s, n in zip(splitters, scores, strict=True) if n >= 0.6 * max(scores)]
+    return min(likely, key=lambda split: _garbled_cells(sample, split))
 
 
 def split_lines(raw: bytes) -> list[str]:

@@ -7,7 +7,7 @@ import numpy as np
 from ..core import InputError, to_number, with_prefix
 from . import _headings
 from ._columns import waveform_columns
-from ._entry import Columns, Entry
+from ._entry import Entry
 from ._headings import DEGREES, PERIODS, SECONDS
 from ._period import Folding, PeriodError, check_repeats, fold
 from ._setting import FEWEST_BINS, Array
@@ -97,11 +97,13 @@ def _range_end(end: object, unit: str, frequency: float) -> float:
 
 
 def read_waveform(
-    table: Table, entry: Entry, frequency: float, keys: Columns | None, *, ranged: bool = True
+    table: Table, entry: Entry, frequency: float, warnings: list[str]
 ) -> tuple[Array, Array]:
     """Bin centres as fractions of the period, and the signal in them."""
-    along, reading = waveform_columns(table, keys)
+    along, reading = waveform_columns(table, entry.columns)
     rows = np.flatnonzero(np.isfinite(along.values))
+    if lost := len(along.values) - len(rows):
+        warnings.append(f"{lost} of the rows in {entry.file} lack a time, and are left out.")
     rows = rows[np.argsort(along.values[rows], kind="stable")]
     time, signal = along.values[rows], reading.values[rows]
     if len(np.unique(time[np.isfinite(signal)])) < FEWEST_BINS:
@@ -119,7 +121,7 @@ def read_waveform(
             ) from None
     else:
         unit, folding = _infer_unit(frequency, time, signal)
-    if entry.range and ranged:
+    if entry.range:
         try:
             low, high = (_range_end(end, unit, frequency) for end in entry.range)
         except InputError as error:

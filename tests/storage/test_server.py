@@ -1,0 +1,123 @@
+"""Against a real `tiled serve`, with the configuration that we ship."""
+
+import os
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import httpx
+import pytest
+import yaml
+
+from bo_sps_bluesky.storage import Catalog, StorageError
+from tests.storage.runs import assert_holds, engine, measure, noisy
+
+CONFIGURATION = Path(__file__).parents[2] / "devices" / "tiled-server.yml"
+KEY = "0123456789abcdef"
+
+
+class Server:
+    def __init__(self, folder):
+        with socket.socket() as probe:
+            probe.bind(("127.0.0.1", 0))
+            self.port = probe.getsockname()[1]
+        self.folder, self.url, self.process = folder, f"http://127.0.0.1:{self.port}", None
+
+    def start(self, configuration=CONFIGURATION):
+        self.kill()
+        command = [sys.executable, "-m", "tiled", "serve", "config", configuration]
+        with (self.folder / "log").open("w") as log:
+            self.process = subprocess.Popen(
+                [*command, "--host", "127.0.0.1", "--port", str(self.port)],
+                env=os.environ
+                | {"BO_SPS_DATA": str(self.folder), "TILED_SINGLE_USER_API_KEY": KEY},
+                stdout=log,
+                stderr=log,
+            )
+        while self.process.poll() is None:
+            try:
+                return httpx.get(f"{self.url}/healthz", trust_env=False, timeout=60)
+            except httpx.TransportError:
+                time.sleep(0.2)
+        pytest.fail((self.folder / "log").read_text())
+
+    def start_read_only(self):
+        content = yaml.safe_load(CONFIGURATION.read_text())
+        arguments = content["trees"][0]["args"]
+        arguments["readable_storage"] = arguments.pop("writable_storage")
+        arguments["init_if_not_exists"] = False
+        (self.folder / "read-only.yml").write_text(yaml.safe_dump(content))
+        self.start(self.folder / "read-only.yml")
+
+    def kill(self):
+        if self.process is not None:
+            self.process.kill()
+            self.process.wait()
+
+
+@pytest.fixture(scope="module")
+def running(tmp_path_factory):
+    server = Server(tmp_path_factory.mktemp("server"))
+    server.start()
+    yield server
+    server.kill()
+
+
+@pytest.fixture
+def server(running, monkeypatch):
+    monkeypatch.setenv("TILED_API_KEY", KEY)
+    monkeypatch.setenv("NO_PROXY", "127.0.0.1")
+    return running
+
+
+def test_two_writers_store_runs_and_results_on_a_server(server):
+    with Catalog(server.url) as first, Catalog(server.url) as second:
+        (uid,) = engine(first)(measure(noisy(2)))
+        second.store_result({"format": 1, "k": 2.5e19}, [uid])
+        assert_holds(second.measurement(uid), noisy(2))
+        assert first.results(-1) == [{"format": 1, "k": 2.5e19}]
+        assert [name for name, _ in first.client[-1].documents()].count("event") == 2
+
+
+@pytest.mark.parametrize(("key", "message"), [("wrong", "does not accept"), ("", "needs a key")])
+def test_a_wrong_or_missing_key_is_reported_with_its_remedy(server, monkeypatch, key, message):
+    monkeypatch.setenv("TILED_API_KEY", key)
+    with pytest.raises(StorageError, match=f"{message}.*set TILED_API_KEY"):
+        Catalog(server.url)
+
+
+def test_a_wrong_address_is_reported_and_a_key_in_it_is_not_shown(server):
+    with pytest.raises(StorageError, match="check the address"):
+        Catalog(f"{server.url}/api/v1/metadata/nonesuch")
+    with pytest.raises(StorageError, match="TILED_API_KEY") as caught:
+        Catalog(f"{server.url}?api_key={KEY}")
+    assert KEY not in str(caught.value)
+
+
+def test_a_server_that_dies_mid_run_costs_nothing_and_is_reported_until_it_can_write(server):
+    waveforms = noisy(5)
+    with Catalog(server.url) as catalog:
+
+        def kill_midway(index):
+            if index == 2:
+                assert_holds(catalog.measurement(-1), waveforms[:2])
+                server.kill()
+
+        (uid,) = engine(catalog)(measure(waveforms, before=kill_midway))
+        with pytest.raises(StorageError, match="cannot write"):
+            catalog.store_result({"format": 1}, [uid])
+    with pytest.raises(StorageError, match="does not answer.*start the server"):
+        Catalog(server.url)
+
+    server.start_read_only()
+    with pytest.raises(StorageError, match="read-only.*writable_storage"):
+        Catalog(server.url)
+    with Catalog(server.url, read_only=True) as catalog:
+        assert_holds(catalog.measurement(uid), waveforms[:2])
+
+    server.start()
+    with Catalog(server.url) as catalog:
+        assert_holds(catalog.measurement(uid), waveforms)
+        assert catalog[uid].stop["exit_status"] == "success"
