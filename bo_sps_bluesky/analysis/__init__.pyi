@@ -1,7 +1,11 @@
 from ._batch import fit_each as fit_each
 from ._callback import FitCallback as FitCallback
+from ._design import Design as Design
+from ._design import design as design
+from ._design import forecast as forecast
 from ._figures import sensitivity_figure as sensitivity_figure
 from ._fit import fit as fit
+from ._limits import DesignLimits as DesignLimits
 from ._monte_carlo import MonteCarloResult as MonteCarloResult
 from ._monte_carlo import monte_carlo as monte_carlo
 from ._result import Alternative as Alternative

@@ -74,9 +74,11 @@ def _duty_readings(solution: Solution) -> Iterator[tuple[float, float]]:
         index = space.index(DUTY, term.group)
         if isinstance(term, WaveformTerm) and index is not None:
             slope = block.jacobian[:, index] / (space.variables[index].scale or 1.0)
-            if strength := slope @ slope:
-                shift = -(slope @ block.residual) / strength
-                left = max(np.mean((block.residual + shift * slope) ** 2), term.least_noise**2)
+            if strength := float(slope @ slope):
+                shift = -float(slope @ block.residual) / strength
+                left = max(
+                    float(np.mean((block.residual + shift * slope) ** 2)), term.least_noise**2
+                )
                 yield shift, math.sqrt(left / strength)
 
 

@@ -94,7 +94,7 @@ def summarise(
                 findings.assumed[name] = quantity.value + 0.0
             continue
         mixing = _mixing_variance(quantity, every, covariance)
-        uncertainty = 2 * math.sqrt(max(gradient @ covariance @ gradient, 0.0) + mixing)
+        uncertainty = 2 * math.sqrt(max(float(gradient @ covariance @ gradient), 0.0) + mixing)
         if name in hidden:
             reason = "blind"
         elif set(movers) <= set(pinned):
@@ -103,7 +103,7 @@ def summarise(
             reason = "weak"
         else:
             shares = np.abs(gradient @ errors.influence) * np.sqrt(np.diag(errors.inputs))
-            budget = {"noise": math.sqrt(max(gradient @ errors.noise @ gradient, 0.0))}
+            budget = {"noise": math.sqrt(max(float(gradient @ errors.noise @ gradient), 0.0))}
             budget |= dict(zip(inputs, shares.tolist(), strict=True))
             budget |= {"near-equal principal values": math.sqrt(mixing)} if mixing else {}
             budget = {source: 2 * share for source, share in budget.items()}

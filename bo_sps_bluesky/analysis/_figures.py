@@ -137,8 +137,8 @@ def fit_figure(result: FitResult, figure: Figure | None = None) -> Figure:
         _draw_sensitivity(row[2], each, styles, 1e6 if curve.x_label.endswith("(µm)") else 1.0)
         for axes in row:
             axes.tick_params(labelsize=8)
-            axes.xaxis.label.set_size(9)
-            axes.yaxis.label.set_size(9)
+            axes.xaxis.label.set_fontsize(9)
+            axes.yaxis.label.set_fontsize(9)
     figure.axes[0].legend(fontsize=8, frameon=False)
     rest = f" (first {MOST_ROWS} of {len(result.curves)})" * (len(result.curves) > MOST_ROWS)
     figure.suptitle(heading_of(result)[-150:] + rest, y=1 - 0.12 / height, parse_math=False)
@@ -160,14 +160,15 @@ def sensitivity_figure(found: Sequence[Sensitivity]) -> Figure:
 
 def polar_figure(result: FitResult, layer: str) -> Figure | None:
     """The conductivity along each in-plane direction with its 2σ band, if the data give it."""
-    for pattern, kind in (("k{}_eff", "effective "), ("k{}", "")):
+    for pattern in ("k{}_eff", "k{}"):
         names = [f"{layer}.{pattern.format(ij)}" for ij in ("xx", "yy", "xy")]
         if all(name in result.parameters or name in result.assumed for name in names):
             break
     else:
-        names, kind = [f"{layer}.kr" if f"{layer}.kr" in result.parameters else f"{layer}.k"], ""
+        names = [f"{layer}.kr" if f"{layer}.kr" in result.parameters else f"{layer}.k"]
         if names[0] not in result.parameters:
             return None
+    kind = "effective " if names[0].endswith("_eff") else ""
     angle = np.linspace(0, 2 * np.pi, 361)
     factors = np.array([np.cos(angle) ** 2, np.sin(angle) ** 2, np.sin(2 * angle)])
     factors = factors if len(names) == 3 else np.ones((1, len(angle)))

@@ -26,7 +26,8 @@ _MOST_TWINS = 8  # more than this is a continuum, which `undetermined` reports
 
 def usable(measurements: Iterable[Measurement]) -> tuple[tuple[Measurement, ...], list[str]]:
     """The measurements without the datasets that hold nothing, and what there is to say so far."""
-    kept, notes, left_out = [], [], []
+    kept, left_out = [], []
+    notes: list[str] = []
     for measurement in measurements:
         notes += measurement.warnings
         datasets = []

@@ -92,7 +92,7 @@ class Problem:
                     "the constraints give a tensor that is not positive definite, "
                     "or another value that cannot be"
                 )
-        predictions = {}
+        predictions: dict[int, Prediction] = {}
         for kernel in self._kernels:
             predictions.update(self._predict(kernel, *views[kernel.view]))
         return [predictions[number] for number in range(len(self.terms))]
@@ -121,7 +121,7 @@ class Problem:
 
         spot = dataset.spot[0] * spot_scale, dataset.spot[1] * spot_scale
         offsets = (*map(tuple, (offset_scale * recorded + (zero_x, zero_y)).tolist()), (0.0, 0.0))
-        wanted = row_slopes.any(axis=0)
+        wanted = np.abs(row_slopes).sum(axis=0) > 0
         found = response_derivatives(stack, hertz, spot, offsets, kernel.digits, wanted)
 
         # [offset, (x, y, ln spot), variable]

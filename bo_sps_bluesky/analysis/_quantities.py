@@ -108,7 +108,8 @@ def _seen_from_face(
 def _derived(space: Space, layer: Layer, values: dict[str, Array]) -> dict[str, Array]:
     if not {*layer.fit, *layer.constraints} & {*TENSOR_KEYS, "C"}:
         return {}
-    tensor, found = tensor_from(values), {}
+    tensor = tensor_from(values)
+    found: dict[str, Array] = {}
     is_general = layer.kc is not None or layer.kxx is not None
     if is_general:
         found |= {name: tensor[:, i, j] for name, (i, j) in ELEMENTS.items()}

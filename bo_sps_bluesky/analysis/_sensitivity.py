@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..core import InputError, suggest
 from ..data import IDENTITY, Axes, Dataset, Measurement, Recipe, Step, Waveform, check_axes
@@ -43,7 +44,7 @@ class Sensitivity:
     """NaN where A_norm is zero."""
     window: tuple[float, float] | None
 
-    def inside(self) -> Array:
+    def inside(self) -> NDArray[np.intp]:
         """The indices of the points in the window."""
         low, high = self.window or (-np.inf, np.inf)
         return np.flatnonzero((self.x >= low) & (self.x <= high) & (self.signal != 0))
@@ -66,11 +67,6 @@ class Sensitivity:
             "x": self.x[inside].tolist(),
             "curves": {name: curve[inside].tolist() for name, curve in self.curves.items()},
         }
-
-
-def band(peak: float) -> str:
-    """ "high", "moderate" or "low"."""
-    return "high" if abs(peak) > HIGH else "low" if abs(peak) < LOW else "moderate"
 
 
 def blank_waveform(step: Step, axes: Axes = IDENTITY) -> Waveform:

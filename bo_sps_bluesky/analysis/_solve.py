@@ -43,7 +43,7 @@ def misfit_of(problem: Problem, blocks: list[Block]) -> float:
     )
 
 
-def _off_symmetry(space: Space) -> Array:
+def off_symmetry(space: Space) -> Array:
     """The values given, moved off any symmetric point, where some derivatives vanish."""
     z = space.origin()
     for i, variable in enumerate(space.variables[: space.fitted]):
@@ -112,9 +112,7 @@ def settle(problem: Problem, z: Array, converged: bool = True) -> Solution:
 def solve(problem: Problem, start: Array | None = None) -> Solution:
     """The nearest best fit to `start`, or to the values given."""
     try:
-        z, _, converged = _descend(
-            problem, _off_symmetry(problem.space) if start is None else start
-        )
+        z, _, converged = _descend(problem, off_symmetry(problem.space) if start is None else start)
     except ResolutionError:  # the nudge may have crossed the edge of what is possible
         z, _, converged = _descend(problem, problem.space.origin())
     return settle(problem, z, converged)

@@ -143,7 +143,7 @@ def list_steps(joint: FitResult) -> StepList:
         is_check: bool = False,
     ) -> None:
         signs = [1 if ratio is None or plan.waveforms[n].offset[ratio] > 0 else -1 for n in numbers]
-        if not numbers or (ratio is not None and sum(signs)):
+        if not numbers or (ratio is not None and signs.count(1) != signs.count(-1)):
             raise FitError(f"the step-by-step method needs {need} for {shows}")
         how = "" if len(numbers) == 1 else "product of " if ratio is None else "ratio of "
         source = how + " and ".join(describe(plan.waveforms[n]) for n in numbers)

@@ -103,7 +103,9 @@ def _operators(
 class _Equations:
     """Every step's normal equation at one point, linearised in the steps' own unknowns."""
 
-    def __init__(self, problem: Problem, plan: StepList, z: Array) -> None:
+    def __init__(
+        self, problem: Problem, plan: StepList, z: Array, windows: dict[int, dict[int, Array]]
+    ) -> None:
         space, count = problem.space, len(plan.steps)
         self.blocks = blocks = problem.evaluate(z)
         self.noise = estimate_noise(problem, z, blocks)
@@ -117,7 +119,8 @@ class _Equations:
                     lambda batch: plan.tie_error(space.values(batch)), z
                 )
                 continue
-            operators = _operators(problem, blocks, self.noise.rms, step)
+            operators = windows.get(row) or _operators(problem, blocks, self.noise.rms, step)
+            windows[row] = operators
             jacobian = sum(matrix @ blocks[n].jacobian for n, matrix in operators.items())
             own = jacobian @ self.directions[:, row]
             own /= own @ own
@@ -152,16 +155,18 @@ def stepwise(data: FitResult | Source | Iterable[Source]) -> StepwiseResult:
     plan = list_steps(joint)
     problem = Problem([replace(joint.measurements[0], sample=plan.sample, datasets=plan.waveforms)])
     space, z = problem.space, problem.space.origin()
-    for _ in range(_SWEEPS):
+    windows: dict[int, dict[int, Array]] = {}
+    for sweep in range(_SWEEPS):
+        if sweep < 3:  # after that they stay, or a bin on an edge could go in and out for ever
+            windows.clear()
         try:
-            equations = _Equations(problem, plan, z)
+            equations = _Equations(problem, plan, z, windows)
         except np.linalg.LinAlgError:
             raise FitError("the steps cannot be told apart with these waveforms") from None
         move = equations.moves @ equations.step
-        # A bin that drifts across the window's edge keeps the last digits from settling.
         sigma = np.sqrt(np.diag(equations.errors(problem, equations.moves).noise))
         z = z + move / max(1.0, 2 * np.abs(move).max())
-        if np.all(np.abs(move) <= 0.3 * sigma + 1e-7):
+        if np.all(np.abs(move) <= 0.05 * sigma + 1e-7):
             break
     else:
         raise FitError("the steps do not settle on one tensor: use the joint fit")

@@ -13,6 +13,7 @@ from ._result import Alternative, Estimate
 
 if TYPE_CHECKING:
     from ._result import FitResult
+    from ._sensitivity import Sensitivity
 
 
 def plain(text: str, style: str = "") -> Text:
@@ -82,6 +83,24 @@ def result_table(result: "FitResult") -> RenderableType:
         ),
         *(plain(f"warning: {warning}", "yellow") for warning in result.warnings),
     )
+
+
+def sensitivity_table(found: Sequence["Sensitivity"]) -> RenderableType:
+    """Each waveform's largest sensitivities in the window, in the paper's bands."""
+    from ._sensitivity import HIGH, LOW
+
+    parts: list[RenderableType] = []
+    for each in found:
+        peaks = each.peaks()
+        rows = [
+            (name, f"{peak:+.3f}", "high" if abs(peak) > HIGH else "moderate")
+            for name, peak in peaks.items()
+            if abs(peak) >= LOW
+        ]
+        low = ", ".join(name for name, peak in peaks.items() if abs(peak) < LOW)
+        parts += [plain(each.name, "bold"), table_of(("parameter", "peak S", ""), rows, (1,))]
+        parts += [plain(f"low (under {LOW}): {low}"), Text()] if low else []
+    return Group(*parts)
 
 
 def as_text(renderable: Any) -> str:

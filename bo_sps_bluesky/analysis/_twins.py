@@ -19,7 +19,7 @@ _AS_GOOD = 6.0  # in χ²
 
 
 def _invariants(space: Space, z: Array) -> Array:
-    """What the signals depend on. Stretching a layer along z leaves these, and them, as they are."""
+    """All that the signals depend on: stretching a layer along z changes none of these."""
     parts = []
     for view in space.views:
         rows, bench = split(space.numbers(z, view))
@@ -149,7 +149,7 @@ def mirror_twins(solution: Solution) -> list[Solution]:
 
 
 def edge_twins(solution: Solution, errors: Errors | None) -> Iterator[Solution]:
-    """The uniaxial twin with its axis in the surface, where errors have just pushed it out of reach.
+    """The uniaxial twin with its axis in the surface, if errors have pushed it just out of reach.
 
     One face's kzz cannot be below both in-plane values if kc > ka, nor above both if kc < ka.
     """

@@ -195,4 +195,5 @@ def about_asymmetry(readings: dict[str, Alternative], zero_was_fitted: bool) -> 
         for reading in readings.values()
     ]
     action = "The zero was fitted." if zero_was_fitted else "Check the zero before trusting a tilt."
-    return f"Asymmetry: opposite offsets differ by more than their noise. Read {'; or '.join(parts)}. {action}"
+    both = "; or ".join(parts)
+    return f"Asymmetry: opposite offsets differ by more than their noise. Read {both}. {action}"

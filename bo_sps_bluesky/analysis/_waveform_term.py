@@ -10,6 +10,7 @@ from scipy.interpolate import BSpline
 
 from ..core import InputError
 from ..data import Waveform
+from ..physics._green import Complex
 from ..physics._periodic import square_wave_integral
 from ..physics._tensor import Array
 from ._terms import Block, Prediction, block_without, describe
@@ -69,7 +70,8 @@ class WaveformTerm:
         self.abscissa: Array = dataset.time[order][filled]
         self.data: Array = dataset.signal[order][filled]
         self.bins = _Bins(dataset.time[order], filled)
-        self._pump, self._pump_rise = None, 0.0
+        self._pump: Complex | None = None
+        self._pump_rise = 0.0
         if dataset.pump is not None:
             self._take_pump(dataset.pump[order])
         swing = float(np.ptp(self.data))
@@ -153,6 +155,15 @@ class WaveformTerm:
         )
         step = min(max(step, -_LONGEST_DELAY_STEP), _LONGEST_DELAY_STEP)
         return _Alignment(gain, baseline, np.array([*basis, unit_slope]).T, step, is_small)
+
+    def expect(self, prediction: Prediction) -> Block:
+        """Take the model itself, in K/W, as the data, to see what a measurement would tell."""
+        if prediction.synthesis is not None:
+            own = prediction.synthesis.integral_and_rate(prediction.responses[:, :1])
+            self._delay = 0.3 / self.bins.count  # edges seldom fall exactly between two bins
+            self.data = self.bins.filled(self._heated(own, self._delay, prediction.duty))[:, _SHAPE]
+            self.least_noise = 1e-5 * float(np.ptp(self.data))
+        return self.evaluate(prediction)
 
     def evaluate(self, prediction: Prediction) -> Block:
         responses, synthesis, duty, duty_slopes = prediction

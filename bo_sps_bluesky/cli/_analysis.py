@@ -1,3 +1,185 @@
+"""The commands that fit: `demo` and `fit`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
 import typer
 
+from ..core import InputError
+from ._output import AsJson, chatter_to_stderr, print_json, save_figure
+
+if TYPE_CHECKING:
+    from ..analysis import FitResult, StepwiseResult
+    from ..storage import Catalog
+
 app = typer.Typer()
+
+_Flux = Literal["fourier", "paper"]
+_Stepwise = Annotated[
+    bool,
+    typer.Option("--stepwise", help="Also extract the tensor step by step, as the paper does."),
+]
+_Cluster = Annotated[
+    str | None,
+    typer.Option(
+        "--workers",
+        metavar="N|ADDRESS",
+        help="How many local processes, or a Dask scheduler's address. Default: one a core.",
+    ),
+]
+
+
+def _show(result: "FitResult", extras: dict[str, Any], as_json: bool) -> None:
+    if as_json:
+        print_json(result.to_dict() | {name: extra.to_dict() for name, extra in extras.items()})
+        return
+    from rich.console import Console
+
+    for part in (result, *extras.values()):
+        Console().print(part)
+
+
+def _write(
+    result: "FitResult", steps: "StepwiseResult | None", report: Path | None, figure: Path | None
+) -> None:
+    if report:
+        result.write_report(report, steps)
+        typer.echo(f"Report: {report}", err=True)
+    if figure:
+        save_figure(result.plot(), figure)
+
+
+@app.command()
+def demo(
+    case: Annotated[int, typer.Option(min=1, max=4, help="Which of the paper's cases.")] = 4,
+    flux: Annotated[_Flux, typer.Option(help='"paper" is Eq. S8 as published.')] = "fourier",
+    catalog: Annotated[
+        str | None, typer.Option(metavar="DIR", help="Default: the folder catalog in --output.")
+    ] = None,
+    output: Annotated[Path, typer.Option(help="The folder for the report.")] = Path("bo-sps-demo"),
+    seed: Annotated[int, typer.Option(min=0, help="Of the simulated noise.")] = 0,
+    stepwise: _Stepwise = False,
+    as_json: AsJson = False,
+) -> None:
+    """Measure quartz on the simulated bench, store the run, fit it and write the report."""
+    with chatter_to_stderr():
+        from .. import analysis
+        from ._demo import measure_case
+
+        output.mkdir(parents=True, exist_ok=True)
+        result = measure_case(case, flux, catalog or str(output / "catalog"), seed)
+        steps = analysis.stepwise(result)
+    _show(result, {"stepwise": steps} if stepwise else {}, as_json)
+    name = f"case-{case}-{flux}"
+    _write(result, steps, output / f"{name}.html", output / f"{name}.png")
+
+
+def _store(catalog: "Catalog", result: "FitResult") -> None:
+    if not catalog.read_only:
+        catalog.store_result(result.to_dict(), result.runs)
+
+
+def _open(location: str, store: bool) -> "Catalog":
+    """The catalog, for reading only if another process is writing to it."""
+    from ..storage import Catalog, CatalogBusyError
+
+    if not store or not (
+        location.lower().startswith("http") or Path(location, "catalog.db").exists()
+    ):
+        return Catalog(location, read_only=True)  # which also refuses to make a new one
+    try:
+        return Catalog(location)
+    except CatalogBusyError as error:
+        typer.echo(f"warning: the result will not be stored: {error}", err=True)
+        return Catalog(location, read_only=True)
+
+
+def _fit_each(
+    sources: list[Any], names: list[str], options: dict[str, Any], catalog: "Catalog | None"
+) -> list[Any]:
+    from ..analysis import FitResult, fit_each
+
+    outcomes: list[Any] = []
+    for name, outcome in zip(names, fit_each(sources, **options), strict=True):
+        if not isinstance(outcome, FitResult):
+            typer.echo(f"error: {name}: {outcome}", err=True)
+            outcomes.append({"source": name, "error": str(outcome)})
+            continue
+        if catalog is not None:
+            _store(catalog, outcome)
+        outcomes.append(outcome)
+    return outcomes
+
+
+def _show_each(outcomes: list[Any], as_json: bool) -> None:
+    if as_json:
+        print_json([each if isinstance(each, dict) else each.to_dict() for each in outcomes])
+    for each in () if as_json else outcomes:
+        if not isinstance(each, dict):
+            each.show()
+    if any(isinstance(each, dict) for each in outcomes):
+        raise typer.Exit(1)
+
+
+@app.command()
+def fit(
+    jobs: Annotated[list[Path] | None, typer.Argument(help="Job files or exported runs.")] = None,
+    catalog: Annotated[
+        str | None, typer.Option(metavar="DIR", help="A catalog's folder, or a Tiled server's URL.")
+    ] = None,
+    keys: Annotated[
+        list[str] | None,
+        typer.Option("--run", help="A uid or a scan_id; may be repeated. Default: the latest run."),
+    ] = None,
+    sample: Annotated[Path | None, typer.Option(help="Replaces the recorded sample.")] = None,
+    flux: Annotated[_Flux | None, typer.Option(help="Replaces the sample's flux.")] = None,
+    each: Annotated[bool, typer.Option("--each", help="Fit every run or file by itself.")] = False,
+    stepwise: _Stepwise = False,
+    monte_carlo: Annotated[
+        int, typer.Option(min=0, metavar="N", help="Check the uncertainties with N refits.")
+    ] = 0,
+    workers: _Cluster = None,
+    report: Annotated[Path | None, typer.Option(help="Write an HTML report.")] = None,
+    figure: Annotated[Path | None, typer.Option(help="Write the figure (png, pdf, svg).")] = None,
+    store: Annotated[bool, typer.Option(help="Store a run's result in its catalog.")] = True,
+    as_json: AsJson = False,
+) -> None:
+    """Fit job files or stored runs, all together unless --each is given."""
+    from contextlib import ExitStack
+    from dataclasses import replace
+
+    if bool(jobs) == bool(catalog) or (keys and not catalog):
+        raise InputError("give either a job file, or --catalog with the --run to fit")
+    if each and (stepwise or monte_carlo or report or figure or flux):
+        raise InputError("--each prints tables only, and takes its flux from the sample")
+    executor = int(workers) if workers and workers.isdecimal() else workers
+    with chatter_to_stderr(), ExitStack() as cleanup:
+        from .. import analysis
+        from ..analysis._sources import gather
+
+        opened = cleanup.enter_context(_open(catalog, store)) if catalog else None
+        names = [str(job) for job in jobs or ()] or keys or ["-1"]
+        sources = [opened[name] for name in names] if opened is not None else names
+        if each:
+            outcomes = _fit_each(sources, names, {"sample": sample, "executor": executor}, opened)
+        else:
+            measurements = gather(sources, sample)
+            if flux:
+                measurements = [
+                    replace(m, sample=m.sample.replace(flux=flux)) for m in measurements
+                ]
+            result = analysis.fit(measurements)
+            if opened is not None:
+                _store(opened, result)
+    if each:
+        _show_each(outcomes, as_json)
+        return
+    extras: dict[str, Any] = {}
+    try:
+        if stepwise:
+            extras["stepwise"] = analysis.stepwise(result)
+        if monte_carlo:
+            extras["monte_carlo"] = analysis.monte_carlo(result, monte_carlo, executor=executor)
+    finally:  # a check that fails does not take the result with it
+        _show(result, extras, as_json)
+    _write(result, extras.get("stepwise"), report, figure)

@@ -1,3 +1,85 @@
+"""The commands for planning a measurement: `sensitivity` and `design`."""
+
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
+from ..core import InputError
+from ._output import AsJson, print_json, save_figure
+
 app = typer.Typer()
+
+_SampleFile = Annotated[Path, typer.Argument(help="A sample file with rough values.")]
+
+
+@app.command()
+def sensitivity(
+    sample: Annotated[Path, typer.Argument(help="A sample file, or a job file to fit first.")],
+    recipe: Annotated[Path | None, typer.Argument(help="A recipe file.")] = None,
+    frequency: Annotated[str | None, typer.Option(help='One setting instead: "100 Hz".')] = None,
+    spot: Annotated[str | None, typer.Option(help='Its spot radius: "8 um".')] = None,
+    offset: Annotated[tuple[str, str], typer.Option(help="Its x and y offset.")] = ("0", "0"),
+    parameters: Annotated[
+        list[str] | None, typer.Option("--parameter", help="May be repeated. Default: all.")
+    ] = None,
+    figure: Annotated[Path | None, typer.Option(help="Write the curves (png, pdf, svg).")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show how strongly each waveform depends on each parameter (the paper's Eq. 6)."""
+    from rich.console import Console
+
+    from .. import analysis
+    from ..analysis._tables import sensitivity_table
+    from ..core import read_toml
+    from ..data import Step
+
+    if recipe and (frequency or spot):
+        raise InputError("give a recipe, or --frequency and --spot, not both")
+    if recipe or frequency or spot:
+        given = {"frequency": frequency, "spot": spot, "offset": offset}
+        settings = recipe or Step.from_dict({key: value for key, value in given.items() if value})
+        found = analysis.sensitivity(sample, settings, parameters=parameters)
+    elif sample.suffix.lower() != ".toml" or "data" in read_toml(sample):
+        found = analysis.sensitivity(analysis.fit(sample), parameters=parameters)
+    else:
+        raise InputError(f"{sample} has no data: give a recipe, or --frequency and --spot")
+    if as_json:
+        print_json([each.to_dict() for each in found])
+    else:
+        Console().print(sensitivity_table(found))
+    if figure:
+        save_figure(analysis.sensitivity_figure(found), figure)
+
+
+@app.command()
+def design(
+    sample: _SampleFile,
+    limits: Annotated[Path, typer.Option(help="A file of the bench's range and noise.")],
+    time: Annotated[str, typer.Option(help='The budget: "5 min".')] = "5 min",
+    wanted: Annotated[
+        list[str] | None,
+        typer.Option("--want", help="May be repeated. Default: all that is fitted."),
+    ] = None,
+    target: Annotated[str | None, typer.Option(help='The relative 2σ hoped for: "2 %".')] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="The recipe file to write.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace that file if it exists.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Choose the settings that give the wanted parameters best in the time there is."""
+    from rich.console import Console
+
+    from .. import analysis
+
+    if output and output.exists() and not force:
+        raise InputError(f"{output} exists: choose another --output, or add --force")
+    chosen = analysis.design(sample, limits, time, wanted=wanted, target=target)
+    if as_json:
+        print_json(chosen.to_dict())
+    else:
+        Console().print(chosen)
+    if output:
+        chosen.recipe.save(output)
+        typer.echo(f"Recipe: {output}", err=True)

@@ -4,9 +4,12 @@ import json
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+
+from ..core import InputError
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on stdout.")]
 
@@ -21,3 +24,12 @@ def chatter_to_stderr() -> Iterator[None]:
 def print_json(content: Any) -> None:
     """Print strict JSON."""
     print(json.dumps(content, indent=2, allow_nan=False))
+
+
+def save_figure(figure: Any, path: Path) -> None:
+    """Write a matplotlib figure, and say where."""
+    formats = figure.canvas.get_supported_filetypes()
+    if path.suffix.lower().removeprefix(".") not in formats:
+        raise InputError(f"{path}: a figure's name must end in .png, .pdf or .svg")
+    figure.savefig(path, dpi=100)
+    typer.echo(f"Figure: {path}", err=True)

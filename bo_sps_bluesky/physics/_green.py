@@ -24,7 +24,7 @@ from ._stack import Column, Stack
 from ._tensor import Array
 from ._wavevectors import Wavevectors
 
-Complex = NDArray[np.complex128]
+Complex = NDArray[Any]
 
 
 class _Line(NamedTuple):
@@ -96,7 +96,7 @@ class Green:
                 by_loss = by_shunt * plus + by_series * (minus / (zz * loss))
                 by_zz = -by_shunt * (loss * minus / zz) - by_series * (plus / zz**2)
                 by_thickness = by_shunt * (loss * sech2) + by_series * (sech2 / zz)
-            for column in map(Column, np.flatnonzero(wanted[index])):
+            for column in map(Column, np.flatnonzero(wanted[index]).tolist()):
                 match column:
                     case Column.XX:
                         yield index, column, by_loss * grid.aa

@@ -32,17 +32,21 @@ class Layer(Parameterised):
     """A layer's heat capacity, conductivity tensor, thickness and contact to the layer below."""
 
     name: str = Field(min_length=1, max_length=100, description="heads its parameters' names")
-    material: str | None = Field(None, description="supplies the values that are not given")
-    thickness: _Thickness | None = Field(None, description="none: semi-infinite (last layer only)")
+    material: str | None = Field(default=None, description="supplies the values that are not given")
+    thickness: _Thickness | None = Field(
+        default=None, description="none: semi-infinite (last layer only)"
+    )
     C: _HeatCapacity = Field(description="volumetric heat capacity")
-    G: _Conductance | None = Field(None, description="to the layer below; none: perfect contact")
-    k: _Conductivity | None = Field(None, description="isotropic conductivity")
-    kr: _Conductivity | None = Field(None, description="in-plane conductivity")
-    kz: _Conductivity | None = Field(None, description="cross-plane conductivity")
-    kc: _Conductivity | None = Field(None, description="along a uniaxial crystal's c-axis")
-    ka: _Conductivity | None = Field(None, description="across the c-axis")
-    theta: Angle | None = Field(None, description="of the c-axis from the surface")
-    phi: Angle | None = Field(None, description="of the c-axis from x, towards y")
+    G: _Conductance | None = Field(
+        default=None, description="to the layer below; none: perfect contact"
+    )
+    k: _Conductivity | None = Field(default=None, description="isotropic conductivity")
+    kr: _Conductivity | None = Field(default=None, description="in-plane conductivity")
+    kz: _Conductivity | None = Field(default=None, description="cross-plane conductivity")
+    kc: _Conductivity | None = Field(default=None, description="along a uniaxial crystal's c-axis")
+    ka: _Conductivity | None = Field(default=None, description="across the c-axis")
+    theta: Angle | None = Field(default=None, description="of the c-axis from the surface")
+    phi: Angle | None = Field(default=None, description="of the c-axis from x, towards y")
     kxx: _Conductivity | None = None
     kyy: _Conductivity | None = None
     kzz: _Conductivity | None = None
@@ -50,10 +54,10 @@ class Layer(Parameterised):
     kxz: _OffDiagonal | None = None
     kyz: _OffDiagonal | None = None
     assume: Literal["kc > ka", "kc < ka"] | None = Field(
-        None, description="which of two uniaxial twins a fit reports first"
+        default=None, description="which of two uniaxial twins a fit reports first"
     )
     frame: Literal["sample", "bench"] = Field(
-        "sample", description='"bench": a coating that does not turn with the face measured'
+        default="sample", description='"bench": a coating that does not turn with the face measured'
     )
 
     @model_validator(mode="before")

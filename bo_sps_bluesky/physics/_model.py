@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,8 +34,6 @@ FAINTEST = 1e-4
 _OVERLAPPED = (0.0, 0.0)
 _LEVELS = ((6.5, 0.04), (8.0, 2e-3), (10.0, 0.0))  # digits, and the faintest signal they serve
 
-_Signal = TypeVar("_Signal", Array, Complex)
-
 
 class _Beams(Value):
     spot: Spot
@@ -55,7 +53,7 @@ def digits_for(faintness: float) -> float:
     return next(digits for digits, faintest in _LEVELS if faintness >= faintest)
 
 
-def _resolved(compute: Callable[[float], tuple[_Signal, float]]) -> _Signal:
+def _resolved(compute: Callable[[float], tuple[Complex, float]]) -> Complex:
     """The signal, computed again with more digits if it proves to be faint."""
     digits = digits_for(1.0)
     signal, faintness = compute(digits)

@@ -40,14 +40,15 @@ class Parameterised(Value):
     """A table of parameters, with what a fit should do about each."""
 
     uncertainty: dict[str, float | str] = Field(
-        {}, description='2σ half-widths of inputs: "5 %", or an amount in the parameter\'s unit'
+        default={},
+        description='2σ half-widths of inputs: "5 %", or an amount in the parameter\'s unit',
     )
-    fit: tuple[str, ...] = Field((), description="parameters to fit, from the values given")
+    fit: tuple[str, ...] = Field(default=(), description="parameters to fit, from the values given")
     bounds: dict[str, tuple[float, float]] = Field(
-        {}, description="[low, high] for fitted parameters"
+        default={}, description="[low, high] for fitted parameters"
     )
     constraints: dict[str, str] = Field(
-        {}, description='parameters that follow from others, such as kzz = "kyy"'
+        default={}, description='parameters that follow from others, such as kzz = "kyy"'
     )
 
     @field_validator("uncertainty", mode="before")

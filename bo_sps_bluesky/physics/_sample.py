@@ -23,14 +23,20 @@ _Scale = Annotated[float, Field(ge=0.01, le=100), in_units("")]
 class BenchInputs(Parameterised):
     """How the real beams and electronics differ from the settings recorded with the data."""
 
-    spot_scale: _Scale = Field(1.0, description="true spot radius over the recorded one")
-    offset_scale: _Scale = Field(1.0, description="true offset over the recorded one")
-    zero_x: Length = Field(0.0, ge=-0.1, le=0.1, description="true x offset when 0 is recorded")
-    zero_y: Length = Field(0.0, ge=-0.1, le=0.1, description="true y offset when 0 is recorded")
-    duty: Annotated[float, Field(gt=0, lt=1), in_units("")] = Field(
-        0.5, description="fraction of the period for which the pump is on"
+    spot_scale: _Scale = Field(default=1.0, description="true spot radius over the recorded one")
+    offset_scale: _Scale = Field(default=1.0, description="true offset over the recorded one")
+    zero_x: Length = Field(
+        default=0.0, ge=-0.1, le=0.1, description="true x offset when 0 is recorded"
     )
-    bandwidth: Frequency | None = Field(None, description="first-order corner of the detector")
+    zero_y: Length = Field(
+        default=0.0, ge=-0.1, le=0.1, description="true y offset when 0 is recorded"
+    )
+    duty: Annotated[float, Field(gt=0, lt=1), in_units("")] = Field(
+        default=0.5, description="fraction of the period for which the pump is on"
+    )
+    bandwidth: Frequency | None = Field(
+        default=None, description="first-order corner of the detector"
+    )
 
 
 class Correlation(Value):
@@ -44,16 +50,22 @@ class FitOptions(Value):
     """Choices about how the data are fitted."""
 
     loss: Literal["waveform", "paper"] = Field(
-        "waveform", description='"paper": relative errors of A_norm on the window (Eq. 7)'
+        default="waveform", description='"paper": relative errors of A_norm on the window (Eq. 7)'
     )
     window: tuple[float, float] = Field(
-        (0.01, 0.1), description="t·f0 range of the paper's loss, the zoom and the sensitivities"
+        default=(0.01, 0.1),
+        description="t·f0 range of the paper's loss, the zoom and the sensitivities",
     )
-    separate: tuple[str, ...] = Field((), description="parameters that each run has its own of")
+    separate: tuple[str, ...] = Field(
+        default=(), description="parameters that each run has its own of"
+    )
     refine_inputs: bool = Field(
-        False, description="let the data move uncertain inputs, held by their stated uncertainty"
+        default=False,
+        description="let the data move uncertain inputs, held by their stated uncertainty",
     )
-    check_offsets: bool = Field(True, description="compare opposite offsets, and fit the zero")
+    check_offsets: bool = Field(
+        default=True, description="compare opposite offsets, and fit the zero"
+    )
 
     @model_validator(mode="after")
     def _check_window(self) -> Self:
@@ -67,11 +79,11 @@ class Sample(Value):
 
     model_config = ConfigDict(populate_by_name=True)
 
-    name: str = Field("sample", min_length=1, max_length=1000)
-    flux: Flux = Field("fourier", description='"paper": Eq. S8 as published')
+    name: str = Field(default="sample", min_length=1, max_length=1000)
+    flux: Flux = Field(default="fourier", description='"paper": Eq. S8 as published')
     layers: tuple[Layer, ...] = Field(alias="layer", min_length=1, max_length=MAX_LAYERS)
     bench: BenchInputs = Field(default_factory=BenchInputs)
-    correlations: tuple[Correlation, ...] = Field((), alias="correlation", max_length=2000)
+    correlations: tuple[Correlation, ...] = Field(default=(), alias="correlation", max_length=2000)
     options: FitOptions = Field(default_factory=FitOptions)
 
     @model_validator(mode="after")

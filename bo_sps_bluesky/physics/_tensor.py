@@ -1,11 +1,12 @@
 """Conductivity tensors. Every function also takes stacks of them along leading axes."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]  # real; NumPy's stubs lose track of narrower types in arithmetic
 
 ELEMENTS = {
     "kxx": (0, 0),

@@ -1,5 +1,7 @@
 """Measurements made straight from the model, for tests and benchmarks of the analysis alone."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bo_sps_bluesky import Sample, waveform
@@ -16,6 +18,7 @@ GENERAL_GUESS = {"kxx": 5, "kyy": 5, "kzz": 5, "fit": SIX}
 X_FACE = ((0.0, 1.0, 0.0), (0.0, 0.0, 1.0), (1.0, 0.0, 0.0))
 Y_FACE = ((0.0, 0.0, 1.0), (1.0, 0.0, 0.0), (0.0, 1.0, 0.0))
 
+_GAIN = -3e-5
 _D = 28.28e-6
 _OFFSETS = [(40e-6, 0), (-40e-6, 0), (0, 45e-6), (0, -45e-6), (_D, _D), (-_D, -_D)]
 CASE_4 = [(2e3, 8e-6, (0, 0)), (9e6, 8e-6, (0, 0)), *((100, 8e-6, o) for o in _OFFSETS)]
@@ -49,7 +52,7 @@ def waveforms(truth, settings=CASE_4, *, noise=1e-3, seed=0, axes=IDENTITY, bins
         clean = waveform(
             truth, frequency, spot * bench.spot_scale, shift, bins, axes=axes, **options
         )
-        signal = 0.4 - 3e-5 * (clean + noise * np.ptp(clean) * rng.normal(size=bins))
+        signal = 0.4 + _GAIN * (clean + noise * np.ptp(clean) * rng.normal(size=bins))
         time = (np.arange(bins) + 0.5) / bins
         made.append(
             Waveform(
@@ -81,3 +84,14 @@ def assert_recovers(result, truth):
         estimate = result[name]
         assert abs(estimate.value - true[name]) < 2 * estimate.budget["noise"], (name, estimate)
         assert estimate.budget["noise"] < 0.2 * abs(true[name]) or not true[name], (name, estimate)
+
+
+def follow(recipe, truth, told, limits, seed=0):
+    """A recipe as a bench of these limits would measure it."""
+    rng, made = np.random.default_rng(seed), []
+    for step in recipe.steps:
+        (clean,) = waveforms(truth, [(step.frequency, step.spot[0], step.offset)], noise=0)
+        absorbed = limits.absorptance * (step.power or limits.power)
+        noise = _GAIN * limits.noise / (absorbed * np.sqrt(step.duration))
+        made.append(replace(clean, signal=clean.signal + noise * rng.normal(size=1024)))
+    return Measurement(sample=told, datasets=tuple(made), simulated=True)

@@ -1,4 +1,4 @@
-"""Finite elements know only Fourier's law and energy conservation, so they decide between fluxes."""
+"""Finite elements know only Fourier's law and the conservation of energy, so they decide."""
 
 import numpy as np
 import pytest

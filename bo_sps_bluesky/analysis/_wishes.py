@@ -1,0 +1,50 @@
+"""What is wanted of a measurement: which quantities, and how well."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+from ..core import InputError, suggest, to_number
+from ..physics._tensor import Array
+from ._quantities import Quantity, quantities
+from ._space import Space
+
+Target = float | str | Mapping[str, float | str] | None
+"""A relative 2σ such as 0.02 or "2 %", for everything wanted or for each by name."""
+
+
+def relative_size(quantity: Quantity) -> float:
+    """What an uncertainty is a fraction of: the value, sqrt(k_ii k_jj), or a radian."""
+    return math.degrees(1) if quantity.key.startswith(("theta", "phi")) else quantity.widest
+
+
+def _wanted_quantities(space: Space, z: Array, wanted: Sequence[str] | None) -> list[Quantity]:
+    """The quantities named, or else all that are fitted."""
+    if not space.fitted:
+        raise InputError('fit: nothing is marked to be fitted: add, say, fit = ["k"] to a layer')
+    every = {name: q for name, q in quantities(space, z).items() if not q.key.startswith("_")}
+    names = [wanted] if isinstance(wanted, str) else wanted or space.sample.fitted()
+    for name in names:
+        if name not in every:
+            raise InputError(
+                f"wanted: '{name}' is neither fitted nor derived: {suggest(name, every)}"
+            )
+    return [every[name] for name in dict.fromkeys(names)]
+
+
+def _as_fraction(target: float | str) -> float:
+    fraction = to_number(target, "")
+    if not 0 < fraction < 1:
+        raise InputError(f'target: must be a fraction such as 0.02 or "2 %", not {target}')
+    return fraction
+
+
+def wishes(
+    space: Space, z: Array, wanted: Sequence[str] | None, target: Target
+) -> list[tuple[Quantity, float | None]]:
+    """Each wanted quantity, with the fraction of its `relative_size` that its 2σ should be."""
+    if not isinstance(target, Mapping):
+        fraction = None if target is None else _as_fraction(target)
+        return [(quantity, fraction) for quantity in _wanted_quantities(space, z, wanted)]
+    if wanted and set(wanted) != set(target):
+        raise InputError("target: must name just the parameters that are wanted")
+    return [(q, _as_fraction(target[q.name])) for q in _wanted_quantities(space, z, list(target))]
