@@ -3,6 +3,7 @@
 import asyncio
 import hashlib
 import json
+import logging
 import os
 import re
 import shutil
@@ -210,6 +211,7 @@ def _start_tiled(home: Path, databases: Path) -> Any:
         from tiled.media_type_registration import default_serialization_registry as formats
         from tiled.server.app import build_app
 
+        logging.getLogger("tiled.server.app").setLevel(logging.WARNING)  # no greeting
         formats.register("BlueskyRun", "application/json-seq", json_seq_exporter)
         tree = from_uri(
             f"sqlite:///{databases / _INDEX}",

@@ -168,6 +168,12 @@ def _read_rows(
         if not line or is_comment(line) or line in above:  # joined files repeat their header
             continue
         cells = split(line)
+        if decimal == "." and not footer and "_" not in line:
+            try:  # nearly every row, at a third of the cost
+                values.extend([float(cells[i]) for i in columns])
+                continue
+            except (ValueError, IndexError):
+                pass
         row = [parse(cells[i], decimal) if i < len(cells) else math.nan for i in columns]
         is_blank = all(value is None or math.isnan(value) for value in row)
         if is_blank and columns[0] not in _numeric(cells):
@@ -184,4 +190,5 @@ def _read_rows(
             values.append(math.nan if value is None else value)
     if not values:
         raise InputError(f'it has no numbers with decimal = "{decimal}"')
-    return np.array(values).reshape(-1, len(columns)), faults
+    table = np.array(values).reshape(-1, len(columns))
+    return np.where(np.isfinite(table), table, np.nan), faults

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core import InputError
-from ._limits import MAX_BINS, check_limit
 from ._setting import FEWEST_BINS, Array
 
 
@@ -63,7 +62,6 @@ def fold(cycles: Array, *, is_certain: bool) -> Folding:
         raise PeriodError(f"spans {periods:.4g} periods")
     if is_binned or span >= 1:
         count = max(round(bins) if is_binned else int(bins), 1)
-        check_limit(count, MAX_BINS, "bins in a period")
         bin_of_row = np.round((cycles - cycles[0]) * count).astype(np.int64) % count
         lag = np.arange(count) / count
         if not is_binned:  # the rows of a bin are not all at its centre
@@ -71,7 +69,6 @@ def fold(cycles: Array, *, is_certain: bool) -> Folding:
             lag += np.nan_to_num(Folding(lag, bin_of_row, 0, 0).average(error))
         time = (cycles[0] + lag) % 1.0
     else:
-        check_limit(len(times), MAX_BINS, "bins in a period")
         time, bin_of_row = times % 1.0, np.searchsorted(times, cycles)
     time[time > 1 - 1e-12] = 0.0
     order = np.argsort(time, kind="stable")

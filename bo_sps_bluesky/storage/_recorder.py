@@ -119,7 +119,7 @@ class Recorder:
             left: set[Path] = set()
             if documents[0][0] == "start":
                 left = complete(self._connection, self._unstorable, self._tell_of_progress)
-                run.writer = RunWriter(self._connection.runs, self._tell_of_progress)
+                run.writer = RunWriter(self._connection, self._tell_of_progress)
             if run.writer is not None:
                 run.writer(documents)
             self._unstorable |= left  # the catalog works, so the fault is in those runs

@@ -20,7 +20,7 @@ def _children(node: Any) -> dict[str, Any]:
     return dict(getattr(node, "base", node).items())
 
 
-def _read_stream(node: Any) -> Stream:
+def _read_stream(node: Any, is_growing: bool) -> Stream:
     stream, children = Stream(without_links(metadata_of(node))), _children(node)
     columns: dict[str, list[Any]] = {}
     for child in children.values():
@@ -32,8 +32,9 @@ def _read_stream(node: Any) -> Stream:
     for key, declared in stream.descriptor["data_keys"].items():
         if "external" in declared or f"ts_{key}" not in columns:
             continue
-        if key not in columns:  # an array: read after the table, it has at least as many rows
-            array = children[key].refresh().read()[: len(stream.time)]
+        if key not in columns:  # an array: seen after the table, it has at least as many rows
+            child = children[key].refresh() if is_growing else children[key]
+            array = child.read()[: len(stream.time)]
             columns[key] = array.tolist() if None in declared["shape"] else list(array)
         elif declared["dtype"] == "number":  # SQLite holds NaN as NULL
             columns[key] = [float("nan") if each is None else each for each in columns[key]]
@@ -44,9 +45,9 @@ def _read_stream(node: Any) -> Stream:
 def read_run(run: Any, streams: tuple[str, ...] | None = None) -> Record:
     """A stored run, or only those of its streams whose names start with one of `streams`."""
     run = getattr(run, "v3", run)
-    metadata = metadata_of(run.refresh())
+    metadata = metadata_of(run if "stop" in run.metadata else run.refresh())
     record = Record(metadata["start"], stop=metadata.get("stop") or None)
     for name, node in run.items():
         if streams is None or name.startswith(streams):
-            record.streams[name] = _read_stream(node)
+            record.streams[name] = _read_stream(node, record.stop is None)
     return record

@@ -21,10 +21,11 @@ def _split(separator: str, line: str) -> list[str]:
         line = _REMARK.sub("", line)
     if '"' in line:
         try:
-            return next(csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True))
+            rows = csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True)
+            return next(rows)[: MAX_COLUMNS + 2]
         except csv.Error:
             return [line]
-    return line.split() if separator == " " else line.split(separator)
+    return line.split(None if separator == " " else separator, MAX_COLUMNS + 1)
 
 
 def _garbled_cells(sample: list[str], split: Cells) -> int:

@@ -9,6 +9,7 @@ from . import _headings
 from ._columns import waveform_columns
 from ._entry import Entry
 from ._headings import DEGREES, PERIODS, SECONDS
+from ._limits import MAX_BINS, check_limit
 from ._period import Folding, PeriodError, check_repeats, fold
 from ._setting import FEWEST_BINS, Array
 from ._table import Column, Table
@@ -121,6 +122,7 @@ def read_waveform(
             ) from None
     else:
         unit, folding = _infer_unit(frequency, time, signal)
+    check_limit(len(folding.time), MAX_BINS, "bins in a period")
     if entry.range:
         try:
             low, high = (_range_end(end, unit, frequency) for end in entry.range)

@@ -5,7 +5,6 @@ import sys
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from bluesky_tiled_plugins.writing.tiled_writer import RunNormalizer, _RunWriter
 
@@ -22,10 +21,12 @@ _log = logging.getLogger(__name__)
 class RunWriter:
     """Writes one run. After each call, all the documents given so far can be read."""
 
-    def __init__(self, runs: Any, progress: Callable[[], object] = lambda: None) -> None:
+    def __init__(self, connection: Connection, progress: Callable[[], object]) -> None:
         # TiledWriter's own parts, because its batch size cannot change within a run. A request
         # costs the same for one event as for a hundred, so a backlog goes in as one.
-        self._writer = _RunWriter(runs, max_array_size=0)
+        self._writer = _RunWriter(connection.runs, max_array_size=0)
+        if not connection.is_remote:  # a request for each node, to tell subscribers: it has none
+            self._writer._close_stream_tree = lambda: None
         self._normalise = RunNormalizer()
         self._normalise.subscribe(self._writer)
         self._partition, self._progress = Partitioner(), progress
@@ -51,7 +52,7 @@ def _store_again(
             return
         connection.runs.delete_contents(uid, recursive=True, external_only=False)
     connection.remove_leftovers(uid)
-    RunWriter(connection.runs, progress)(documents)
+    RunWriter(connection, progress)(documents)
 
 
 def complete(

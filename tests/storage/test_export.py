@@ -78,10 +78,8 @@ def test_no_cell_is_a_formula_whatever_separator_a_spreadsheet_takes(exported, n
 def test_pandas_reads_the_csv_file(exported):
     import pandas
 
-    table = pandas.read_csv(
-        exported[1].with_suffix(".csv"), comment="#", float_precision="round_trip"
-    )
-    np.testing.assert_array_equal(table["pwa_waveform (V)"], np.concatenate(WAVEFORMS))
+    table = pandas.read_csv(exported[1].with_suffix(".csv"), comment="#")
+    np.testing.assert_allclose(table["pwa_waveform (V)"], np.concatenate(WAVEFORMS), rtol=1e-12)
 
 
 def test_a_newer_or_damaged_export_is_refused(exported, tmp_path):

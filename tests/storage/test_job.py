@@ -30,7 +30,7 @@ def test_a_pump_file_is_read_onto_the_same_bins(tmp_path):
         read(tmp_path, CLEAN, WAVEFORM + 'pump = "pump.csv"').pump, square
     )
     (tmp_path / "pump.csv").write_text(rows(TIME[::2], square[::2]))
-    with pytest.raises(InputError, match="pump .*bins"):
+    with pytest.raises(InputError, match=r"pump .*bins"):
         read(tmp_path, CLEAN, WAVEFORM + 'pump = "pump.csv"')
 
 
@@ -98,7 +98,7 @@ def test_a_name_is_not_silently_garbled_by_an_unknown_code_page(tmp_path):
 def test_a_missing_file_is_named(tmp_path):
     with pytest.raises(InputError, match=r"data 1 \(data.csv\): file: cannot be read"):
         read(tmp_path, None)
-    with pytest.raises(InputError, match="absent.toml: cannot be read"):
+    with pytest.raises(InputError, match=r"absent.toml: cannot be read"):
         load_job(tmp_path / "absent.toml")
 
 

@@ -76,7 +76,7 @@ def test_a_bin_with_no_count_is_empty_whatever_it_holds(tmp_path, export):
 @each_export
 def test_several_records_are_chosen_from_or_averaged_only_on_request(tmp_path, export):
     content = export(wave(x=signal() * 0.5), wave(), wave(x=signal() * 1.5))
-    with pytest.raises(InputError, match="3 records.*record = "):
+    with pytest.raises(InputError, match=r"3 records.*record = "):
         read(tmp_path, content)
     assert_is_clean_waveform(read(tmp_path, content, WAVEFORM + "record = 2"))
     assert_is_clean_waveform(read(tmp_path, content, WAVEFORM + 'record = "all"'))

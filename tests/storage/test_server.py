@@ -108,11 +108,11 @@ def test_a_server_that_dies_mid_run_costs_nothing_and_is_reported_until_it_can_w
         (uid,) = engine(catalog)(measure(waveforms, before=kill_midway))
         with pytest.raises(StorageError, match="cannot write"):
             catalog.store_result({"format": 1}, [uid])
-    with pytest.raises(StorageError, match="does not answer.*start the server"):
+    with pytest.raises(StorageError, match=r"does not answer.*start the server"):
         Catalog(server.url)
 
     server.start_read_only()
-    with pytest.raises(StorageError, match="read-only.*writable_storage"):
+    with pytest.raises(StorageError, match=r"read-only.*writable_storage"):
         Catalog(server.url)
     with Catalog(server.url, read_only=True) as catalog:
         assert_holds(catalog.measurement(uid), waveforms[:2])

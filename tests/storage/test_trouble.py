@@ -39,7 +39,7 @@ def test_a_full_disk_stops_the_run_with_every_waveform_kept(tmp_path, monkeypatc
     monkeypatch.setattr(_journal, "_SPARE_BYTES", 30_000)
     with Catalog(tmp_path) as catalog:
         run = engine(catalog)
-        with pytest.raises(StorageError, match="no room.*No space left"):
+        with pytest.raises(StorageError, match=r"no room.*No space left"):
             run(measure(waveforms, before=acquire))
         with pytest.raises(StorageError, match="was not started"):
             run(measure(waveforms, before=acquire))
