@@ -64,7 +64,8 @@ def main(count: int) -> None:
                     )
         shares = {name: 100 * np.mean(held) for name, held in hits.items()}
         print(
-            f"{title}: {min(shares.values()):.1f} to {max(shares.values()):.1f} %, {alarms} false alarms in {count}"
+            f"{title}: {min(shares.values()):.1f} to {max(shares.values()):.1f} %, "
+            f"{alarms} false alarms in {count}"
         )
         print("   ", ", ".join(f"{name} {share:.1f}" for name, share in shares.items()), flush=True)
 

@@ -26,8 +26,9 @@ def direct_sum(sample: Sample, bins: int = 1024) -> np.ndarray:
     frequency, (radius, _), (x, y) = SETTING
     film, base = sample.layers
     nodes, widths = np.polynomial.legendre.leggauss(64)
-    a, b = np.meshgrid(7 / radius * nodes, 7 / radius * nodes)
-    weight = np.outer(widths, widths) * (7 / (2 * np.pi * radius)) ** 2
+    scale = 7 / radius / np.sinh(5)  # a sinh map gathers the nodes at the central peak
+    a, b = np.meshgrid(*[scale * np.sinh(5 * nodes)] * 2)
+    weight = np.outer(*[5 * scale * np.cosh(5 * nodes) * widths / (2 * np.pi)] * 2)
     weight = weight * np.exp(-(a * a + b * b) * radius**2 / 4 + 1j * (a * x + b * y))
     k, n = base.tensor, np.arange(1, 4096, 2)
     lateral = k[0, 0] * a * a + 2 * k[0, 1] * a * b + k[1, 1] * b * b
@@ -72,7 +73,8 @@ def one_waveform(baseline: float) -> None:
         for found in (waveform(samples[0], *SETTING), direct_sum(samples[0]))
     )
     print(
-        f"waveform: {1e3 * each:.2f} ms, {baseline / each:.0f} times the baseline; error {ours:.0e} (baseline {theirs:.0e})"
+        f"waveform: {1e3 * each:.2f} ms, {baseline / each:.0f} times the baseline; "
+        f"error {ours:.0e} (baseline {theirs:.0e})"
     )
 
 
@@ -84,7 +86,8 @@ def joint_fit(baseline: float) -> None:
         print(f"fit, {flux}: {each:.3f} s, {each / baseline:.2f} baseline waveforms")
     spent = seconds(lambda: monte_carlo(result, 1000, executor=2, progress=False))
     print(
-        f"1000 Monte Carlo refits on two cores: {spent:.1f} s, {spent / baseline:.0f} baseline waveforms"
+        f"1000 Monte Carlo refits on two cores: {spent:.1f} s, "
+        f"{spent / baseline:.0f} baseline waveforms"
     )
 
 
@@ -96,7 +99,8 @@ def map_refit(points: int) -> None:
         spent = seconds(lambda: deque(fit_each(data, executor=workers, progress=False), maxlen=0))
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
         print(
-            f"map of {count} on {workers}: {spent:.1f} s, {spent / count:.3f} s a point, peak {peak:.0f} MB"
+            f"map of {count} on {workers}: {spent:.1f} s, {spent / count:.3f} s a point, "
+            f"peak {peak:.0f} MB"
         )
         return spent
 
@@ -114,9 +118,8 @@ def main(points: int) -> None:
     one_waveform(baseline)
     joint_fit(baseline)
     command = [str(Path(sys.executable).with_name("bo-sps")), "--help"]
-    print(
-        f"bo-sps --help: {seconds(lambda: subprocess.run(command, capture_output=True, check=True), 5):.2f} s"
-    )
+    spent = seconds(lambda: subprocess.run(command, capture_output=True, check=True), 5)
+    print(f"bo-sps --help: {spent:.2f} s")
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from ._curves import quality_of
 from ._estimates import Findings, assess
 from ._problem import Problem
 from ._result import Alternative
-from ._solve import Solution, solve
+from ._solve import Solution, sketch
 
 _TILTS = ("kxz", "kyz")
 
@@ -71,7 +71,7 @@ def _reading(
 
 
 def _refit(measurements: tuple[Measurement, ...]) -> tuple[Solution, Findings]:
-    solution = solve(Problem(measurements))
+    solution = sketch(Problem(measurements))
     return solution, assess(solution)
 
 

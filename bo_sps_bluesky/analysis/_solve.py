@@ -1,7 +1,7 @@
 """From the values given to the best fit: starting, reweighting, and escaping false minima."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -82,30 +82,34 @@ def _other_starts(space: Space) -> Iterator[Array]:
         yield _within_bounds(space, z)
 
 
+def _first_weights(problem: Problem) -> Weights:
+    return uniform_weights(problem, np.array([term.first_noise for term in problem.terms]))
+
+
 def _descend(problem: Problem, z: Array, rough: bool = False) -> tuple[Array, float, bool]:
     """Least squares from afar, with each term's noise guessed from its roughness."""
-    weights = uniform_weights(problem, np.array([term.first_noise for term in problem.terms]))
+    weights = _first_weights(problem)
     problem.forget_delays()
     start = linearise(problem, z, problem.evaluate(z, problem.space.moved), weights)
     point, converged = minimise(problem, start, weights, rough=rough)
     return point.z, misfit_of(problem, point.blocks), converged
 
 
-def settle(problem: Problem, z: Array, converged: bool = True) -> Solution:
+def settle(
+    problem: Problem, z: Array, converged: bool = True, rounds: int = _REWEIGHTINGS
+) -> Solution:
     """Weight each term by its own residual and fit again, until nothing moves."""
-    for _ in range(_REWEIGHTINGS):
+    for remaining in reversed(range(rounds)):
         blocks = problem.evaluate(z)
         noise = estimate_noise(problem, z, blocks)
         weights = loss_weights(problem, blocks, noise)
         start = linearise(problem, z, blocks, weights)
-        if is_settled(problem, start, slack=30):
+        if not remaining or is_settled(problem, start, slack=30):
             break
         point, converged = minimise(problem, start, weights)
         if np.abs(point.z - z).max() < 1e-5:
             break
         z = point.z
-    else:
-        z = start.z
     return Solution(problem, z, blocks, noise, weights, converged)
 
 
@@ -116,6 +120,13 @@ def solve(problem: Problem, start: Array | None = None) -> Solution:
     except ResolutionError:  # the nudge may have crossed the edge of what is possible
         z, _, converged = _descend(problem, problem.space.origin())
     return settle(problem, z, converged)
+
+
+def sketch(problem: Problem) -> Solution:
+    """A quick fit from the values given, with each term weighted by its roughness."""
+    z, _, converged = _descend(problem, problem.space.origin(), rough=True)
+    solution = settle(problem, z, converged, rounds=1)
+    return replace(solution, weights=_first_weights(problem))
 
 
 def search_widely(solution: Solution) -> Solution:

@@ -25,7 +25,7 @@ def table_of(
     headings: Sequence[str], rows: Iterable[Sequence[str]], numeric: Sequence[int] = ()
 ) -> Table:
     """A light table, with the `numeric` columns set to the right."""
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for number, heading in enumerate(headings):
         table.add_column(
             plain(heading), justify="right" if number in numeric else "left", overflow="fold"
@@ -52,23 +52,19 @@ def in_brief(alternative: Alternative, fitted: Sequence[str]) -> str:
     return ", ".join(shown)
 
 
+PARAMETER_HEADINGS = ("parameter", "value", "± 2σ", "unit", "limited by")
+
+
 def parameter_rows(result: "FitResult") -> list[tuple[str, ...]]:
-    """Name, value, uncertainty, unit and note, with what was fitted first."""
-    names = sorted(result.parameters, key=lambda name: name not in result.fitted)
-    rows: list[tuple[str, ...]] = [
-        (
-            name,
-            *result[name].in_words(),
-            "fitted" if name in result.fitted else "derived",
-            main_source(result[name]),
-        )
-        for name in names
-    ]
-    rows += [(name, f"{value:g}", "", "", "assumed", "") for name, value in result.assumed.items()]
-    return rows + [(name, "", "", "", "undetermined", "") for name in result.undetermined]
-
-
-PARAMETER_HEADINGS = ("parameter", "value", "± 2σ", "unit", "", "limited by")
+    """The rows of a result's table: what was fitted, then what follows from it."""
+    rows: dict[str, tuple[str, ...]] = {
+        name: (name, *estimate.in_words(), main_source(estimate))
+        for name, estimate in result.parameters.items()
+    }
+    rows |= {name: (name, f"{v:g}", "", "(assumed)", "") for name, v in result.assumed.items()}
+    rows |= {name: (name, "", "", "(undetermined)", "") for name in result.undetermined}
+    fitted = [rows.pop(name) for name in result.fitted if name in rows]
+    return [*fitted, ("and so:", "", "", "", ""), *rows.values()] if rows else fitted
 
 
 def result_table(result: "FitResult") -> RenderableType:
