@@ -13,6 +13,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from ..core import InputError
 from ..data import Sweep, Waveform
+from ..physics._tensor import Array
 from ._curves import Curve
 from ._result import FitResult
 from ._sensitivity import HIGH, LOW, Sensitivity, sensitivity
@@ -44,6 +45,14 @@ def _plain_log_ticks(axis: Any) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
+def _broken_at_gaps(x: Array, y: Array) -> tuple[Array, Array]:
+    """A line that does not bridge a stretch with no data."""
+    steps = np.diff(x)
+    nearby = np.maximum(np.append(steps[1:], 0), np.append(0, steps[:-1]))
+    gaps = np.flatnonzero((steps > 8 * nearby) & (nearby > 0)) + 1
+    return np.insert(x, gaps, np.nan), np.insert(y, gaps, np.nan)
+
+
 def _styles(found: Sequence[Sensitivity]) -> dict[str, dict[str, Any]]:
     """One colour and dash for each parameter, the same in every panel."""
     names = dict.fromkeys(name for each in found for name in _worth_drawing(each))
@@ -67,7 +76,10 @@ def _draw_sensitivity(
     axes.axhspan(-HIGH, HIGH, color="0.94", zorder=0)
     axes.axhspan(-LOW, LOW, color="0.84", zorder=0)
     x = scale * found.x[inside]
-    lines = [axes.plot(x, found.curves[n][inside], linewidth=1.2, **styles[n])[0] for n in names]
+    lines = [
+        axes.plot(*_broken_at_gaps(x, found.curves[n][inside]), linewidth=1.2, **styles[n])[0]
+        for n in names
+    ]
     labels = [name.removeprefix("bench.").removesuffix("_scale")[:28] for name in names]
     if lines:
         legend = axes.legend(
@@ -85,7 +97,7 @@ def _draw_row(row: Sequence[Axes], curve: Curve, window: tuple[float, float]) ->
     whole, zoom, sensitive, residual = row
     _title(whole, curve.name)
     whole.plot(curve.x, curve.data, label="data", **_DATA)
-    whole.plot(curve.x, curve.model, label="fit", **_FIT)
+    whole.plot(*_broken_at_gaps(curve.x, curve.model), label="fit", **_FIT)
     whole.set(xlabel=curve.x_label, ylabel=curve.y_label)
     residual.axhline(0, **_FAINT_LINE)
     if isinstance(curve.dataset, Waveform):
