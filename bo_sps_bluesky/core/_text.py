@@ -72,7 +72,8 @@ def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
     """The tables of a TOML file. Any fault is an InputError that names the file."""
     try:
         with Path(path).open("rb") as file:
-            raw = file.read(MAX_TOML_BYTES + 1)
+            size = os.fstat(file.fileno()).st_size or MAX_TOML_BYTES  # a pipe has none
+            raw = file.read(min(size, MAX_TOML_BYTES) + 1)
         if len(raw) > MAX_TOML_BYTES:
             raise InputError(f"it is larger than the limit of {MAX_TOML_BYTES // 10**6} MB")
         text = decode_text(raw)

@@ -65,7 +65,10 @@ def _try(unit: str, frequency: float, time: Array, signal: Array, *, is_stated: 
 def _infer_unit(frequency: float, time: Array, signal: Array) -> tuple[str, Folding]:
     """The unit in which the trace is one period or, as its signal shows, several."""
     found: dict[float, tuple[str, Folding]] = {}
-    for unit in _USUAL_UNITS:
+    spans = {unit: np.ptp(time) / _period(unit, frequency, time) for unit in _USUAL_UNITS}
+    for unit in sorted(spans, key=lambda unit: spans[unit] >= 1.1):
+        if spans[unit] >= 1.1 and any(each.periods < 1.1 for _, each in found.values()):
+            break  # one period is the plainer reading
         with suppress(PeriodError):
             folding = _try(unit, frequency, time, signal, is_stated=False)
             found.setdefault(float(f"{_period(unit, frequency, time):.9g}"), (unit, folding))
