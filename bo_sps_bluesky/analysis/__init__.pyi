@@ -1,5 +1,6 @@
 from ._batch import fit_each as fit_each
 from ._callback import FitCallback as FitCallback
+from ._campaign import Campaign as Campaign
 from ._design import Design as Design
 from ._design import design as design
 from ._design import forecast as forecast

@@ -60,9 +60,7 @@ def candidates(sample: Sample, limits: DesignLimits, axes: Axes) -> Iterator[Can
     for spot in dict.fromkeys(limits.spots):
         power = safe_power(sample, spot, limits, axes)
         for frequency in _frequencies(limits):
-            step = Step.from_dict(
-                {"frequency": frequency, "spot": spot, "power": power, "duration": 1}
-            )
+            step = Step(frequency=frequency, spot=spot, power=power, duration=1.0)
             shortest = max(limits.shortest_step, _FEWEST_PERIODS / frequency)
             yield Candidate((step,), shortest)
             reach = min(

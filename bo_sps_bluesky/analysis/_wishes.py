@@ -3,9 +3,16 @@
 import math
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from ..core import InputError, suggest, to_number
+from ..data import Axes, Measurement, Step
+from ..physics import Sample
 from ..physics._tensor import Array
 from ._quantities import Quantity, quantities
+from ._result import FitResult
+from ._sensitivity import blank_waveform
+from ._solve import off_symmetry
 from ._space import Space
 
 Target = float | str | Mapping[str, float | str] | None
@@ -48,3 +55,35 @@ def wishes(
     if wanted and set(wanted) != set(target):
         raise InputError("target: must name just the parameters that are wanted")
     return [(q, _as_fraction(target[q.name])) for q in _wanted_quantities(space, z, list(target))]
+
+
+def _blank_space(sample: Sample, axes: Axes) -> Space:
+    blank = blank_waveform(Step(frequency=1.0, spot=(1e-5, 1e-5)), axes)
+    return Space([Measurement(sample=sample, datasets=(blank,))])
+
+
+def check_wishes(
+    sample: Sample, wanted: Sequence[str] | None, target: Target, axes: Axes
+) -> list[str]:
+    """The names that are wanted. Raises InputError for one that this sample's fit cannot have."""
+    space = _blank_space(sample, axes)
+    return [quantity.name for quantity, _ in wishes(space, off_symmetry(space), wanted, target)]
+
+
+def standing(result: FitResult, names: Sequence[str], target: Target) -> tuple[Array, Array]:
+    """For each name, its uncertainty over its target, and its noise over the rest of it.
+
+    Both are infinite for one that has no value yet.
+    """
+    space = _blank_space(result.models[0], result.measurements[0].datasets[0].axes)
+    rows = []
+    for quantity, fraction in wishes(space, off_symmetry(space), names, target):
+        estimate = result.parameters.get(quantity.name)
+        if estimate is None or fraction is None:
+            rows.append((math.inf, math.inf))
+            continue
+        noise = estimate.budget["noise"]
+        floor = math.sqrt(max(estimate.uncertainty**2 - noise**2, 1e-300))
+        rows.append((estimate.uncertainty / (fraction * relative_size(quantity)), noise / floor))
+    excesses, noise_shares = np.array(rows).T
+    return excesses, noise_shares

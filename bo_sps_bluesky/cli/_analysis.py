@@ -64,10 +64,14 @@ def demo(
     """Measure quartz on the simulated bench, store the run, fit it and write the report."""
     with chatter_to_stderr():
         from .. import analysis
-        from ._demo import measure_case
+        from ..plans import paper_recipe
+        from ..sim import paper_guess, paper_sample, simulated_bench
+        from ._measuring import measure_and_fit
 
         output.mkdir(parents=True, exist_ok=True)
-        result = measure_case(case, flux, catalog or str(output / "catalog"), seed)
+        bench = simulated_bench(paper_sample(case, flux), seed=seed)  # it alone has the truth
+        told, location = paper_guess(case, flux), catalog or str(output / "catalog")
+        result = measure_and_fit(bench, told, paper_recipe(case), location, {})
         steps = analysis.stepwise(result)
     _show(result, {"stepwise": steps} if stepwise else {}, as_json)
     name = f"case-{case}-{flux}"

@@ -1,3 +1,69 @@
+"""The commands that talk to a bench: `check` and `measure`."""
+
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
+from ..storage._listing import printable
+from ._output import AsJson, chatter_to_stderr, print_json
+
 app = typer.Typer()
+
+_BenchFile = Annotated[Path, typer.Argument(help="A bench file, such as devices/simulated.toml.")]
+
+
+@app.command()
+def check(bench: _BenchFile, as_json: AsJson = False) -> None:
+    """Connect to each instrument, with no light and no motion, and say what is wrong."""
+    from ..sim import open_bench
+
+    with chatter_to_stderr(), closing(open_bench(bench, connect=False)) as opened:
+        rows = opened.check()
+    if as_json:
+        print_json([row | {"simulated": opened.simulated} for row in rows])
+    else:
+        print(repr(opened).strip("<>"))
+        for row in rows:
+            print(
+                f"{'ok' if row['ok'] else 'FAILED':7}{row['name']:19}{printable(row['identity'] or '')}"
+            )
+            if row["problem"]:
+                print(f"{'':7}{row['problem']}")
+    if not all(row["ok"] for row in rows):
+        raise typer.Exit(1)
+
+
+@app.command()
+def measure(
+    bench: _BenchFile,
+    sample: Annotated[Path, typer.Argument(help="A sample file.")],
+    recipe: Annotated[Path | None, typer.Argument(help="Default: by the paper's rules.")] = None,
+    catalog: Annotated[
+        str, typer.Option(metavar="DIR", help="A folder, or a Tiled server's URL.")
+    ] = "bo-sps-catalog",
+    operator: Annotated[str | None, typer.Option(help="Who measures.")] = None,
+    report: Annotated[Path | None, typer.Option(help="Write an HTML report.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Measure a recipe on a bench, store the run, and fit it."""
+    from ..data import Recipe
+    from ..physics import Sample
+
+    told, steps = Sample.load(sample), Recipe.load(recipe) if recipe else None
+    with chatter_to_stderr():
+        from ..sim import open_bench
+        from ._measuring import measure_and_fit
+
+        with closing(open_bench(bench)) as opened:
+            result = measure_and_fit(
+                opened, told, steps, catalog, {"operator": operator} if operator else {}
+            )
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        result.show()
+    if report:
+        result.write_report(report)
+        typer.echo(f"Report: {report}", err=True)

@@ -55,7 +55,10 @@ def sensitivity(
 @app.command()
 def design(
     sample: _SampleFile,
-    limits: Annotated[Path, typer.Option(help="A file of the bench's range and noise.")],
+    bench: Annotated[Path | None, typer.Option(help="A bench file. Nothing is connected.")] = None,
+    limits: Annotated[
+        Path | None, typer.Option(help="Or else a file of a bench's range and noise.")
+    ] = None,
     time: Annotated[str, typer.Option(help='The budget: "5 min".')] = "5 min",
     wanted: Annotated[
         list[str] | None,
@@ -75,7 +78,15 @@ def design(
 
     if output and output.exists() and not force:
         raise InputError(f"{output} exists: choose another --output, or add --force")
-    chosen = analysis.design(sample, limits, time, wanted=wanted, target=target)
+    if bench and not limits:
+        from ..plans import design_limits
+
+        allowed = design_limits(bench)
+    elif limits and not bench:
+        allowed = analysis.DesignLimits.load(limits)
+    else:
+        raise InputError("give either --bench or --limits")
+    chosen = analysis.design(sample, allowed, time, wanted=wanted, target=target)
     if as_json:
         print_json(chosen.to_dict())
     else:

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from ..core import InputError
+from ..storage._listing import printable, run_lines
 from ._output import AsJson, chatter_to_stderr, print_json
 
 app = typer.Typer()
@@ -16,44 +17,6 @@ Location = Annotated[
     typer.Option("--catalog", metavar="DIR", help="A catalog's folder, or a Tiled server's URL."),
 ]
 _SUFFIXES = {"hdf5": ".h5", "csv": ".csv", "json": ".json"}
-
-
-def _printable(text: object) -> str:
-    """A name cannot move the cursor or start a new line."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
-
-
-def _result_lines(result: dict[str, Any]) -> list[str]:
-    from uncertainties import ufloat
-
-    parameters, lines = result.get("parameters", {}), []
-    for name in result.get("fitted") or parameters:
-        if (estimate := parameters.get(name)) is not None:
-            value, width = estimate["value"], estimate.get("uncertainty")
-            shown = f"{ufloat(value, width):.2uP}".replace("±", " ± ") if width else f"{value:.4g}"
-            lines.append(f"{name} = {shown} {estimate.get('unit', '')}".rstrip())
-    if undetermined := result.get("undetermined"):
-        lines.append(f"undetermined: {', '.join(undetermined)}")
-    notes = [
-        f"{key}: {len(result[key])}" for key in ("alternatives", "warnings") if result.get(key)
-    ]
-    return [*lines, ", ".join([f"2σ, flux {result.get('flux')}", *notes])]
-
-
-def _show(rows: list[dict[str, Any]]) -> None:
-    """Plain lines, which no narrow terminal cuts short and grep can search."""
-    table = [["uid", "scan", "started", "events", "status", "plan", "operator", "sample"]]
-    for row in rows:
-        status = "interrupted" if row["interrupted"] else row["exit_status"] or "not ended"
-        sample = f"{row['sample'] or '-'}{' (simulated)' if row['simulated'] else ''}"
-        cells = [row["uid"][:8], row["scan_id"] or "-", row["time"][:16].replace("T", " ")]
-        cells += [row["events"], status, row["plan"] or "-", row["operator"] or "-", sample]
-        table.append([_printable(cell) for cell in cells])
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    for cells, result in zip(table, [None, *(row["result"] for row in rows)], strict=True):
-        print("  ".join(map(str.ljust, cells, widths)).rstrip())
-        for line in _result_lines(result) if result else ():
-            print(f"{'':10}{_printable(line)}")
 
 
 @app.command()
@@ -76,7 +39,7 @@ def runs(
     if as_json:
         print_json(rows)
     elif rows:
-        _show(rows)
+        print("\n".join(run_lines(rows)))
     else:
         print("No run matches.")
 
@@ -104,7 +67,7 @@ def import_files(
     if as_json:
         print_json(rows)
     else:
-        print("\n".join(f"{row['uid']}  {_printable(row['file'])}" for row in rows))
+        print("\n".join(f"{row['uid']}  {printable(row['file'])}" for row in rows))
 
 
 def _file_name(start: dict[str, Any]) -> str:
@@ -163,4 +126,4 @@ def export(
     if as_json:
         print_json(rows)
     else:
-        print("\n".join(_printable(row["file"]) for row in rows))
+        print("\n".join(printable(row["file"]) for row in rows))

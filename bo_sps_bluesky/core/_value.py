@@ -48,6 +48,8 @@ def _explain(error: ValidationError, content: Any) -> str:
         reason = f"must be {_BOUNDS[kind]} {next(iter(context.values())):g}, not {first['input']}"
     elif kind == "too_long":
         reason = f"has more entries than the limit of {context['max_length']}"
+    elif kind == "string_too_short":
+        reason = "must not be empty"
     elif kind == "too_short":
         reason = f"needs at least {context['min_length']}"
     elif kind in ("tuple_type", "list_type"):

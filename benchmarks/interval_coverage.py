@@ -1,6 +1,6 @@
 """How often a 2σ interval holds the truth, with the inputs drawn from their uncertainties.
 
-python -m benchmarks.coverage [measurements for each scenario]
+python -m benchmarks.interval_coverage [measurements for each scenario]
 """
 
 import sys

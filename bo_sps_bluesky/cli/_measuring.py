@@ -1,0 +1,46 @@
+"""From a bench to a stored result, for `demo` and `measure`."""
+
+import sys
+import warnings
+from typing import Any
+
+from bluesky.utils import RunEngineInterrupted
+
+from ..analysis import FitResult, fit
+from ..core import BoSpsError, FitError
+from ..data import Recipe
+from ..devices import Bench
+from ..interactive import run_engine
+from ..physics import Sample
+from ..plans import measure_tensor
+from ..storage import Catalog
+
+
+def _print_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def measure_and_fit(
+    bench: Bench, sample: Sample, recipe: Recipe | None, location: str, md: dict[str, Any]
+) -> FitResult:
+    """Measure, store, read the run back, fit it and store the result."""
+    with Catalog(location) as catalog, warnings.catch_warnings():
+        warnings.showwarning = _print_warning
+        bench.use_catalog(catalog)
+        engine: Any = run_engine(catalog)
+        engine.log.logger.disabled = True  # it would add a traceback to every error's message
+        print(f"Measuring {sample.name!r} on the {repr(bench).strip('<>')}")
+        try:
+            (uid,) = engine(measure_tensor(bench, sample, recipe, md=md))
+        except RunEngineInterrupted:
+            engine.abort("Ctrl-C")
+            raise BoSpsError(
+                f"stopped with the light off. What was measured is in {location}"
+            ) from None
+        print(f"Run {uid:.8} is in the catalog {location}")
+        try:
+            result = fit(catalog[uid])
+        except BoSpsError as error:
+            raise FitError(f"run {uid:.8} is stored, but was not fitted: {error}") from None
+        catalog.store_result(result.to_dict(), [uid])
+    return result

@@ -1,0 +1,11 @@
+"""What goes wrong with instruments."""
+
+from ..core import BoSpsError
+
+
+class InstrumentError(BoSpsError):
+    """An instrument is silent, refuses, or reports a fault. The message starts with its name."""
+
+
+class Cancelled(Exception):
+    """An operation was stopped on purpose. It never reaches the user."""

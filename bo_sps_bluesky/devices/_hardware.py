@@ -1,0 +1,44 @@
+"""How a bench reaches its instruments: the one seam at which the simulator plugs in."""
+
+from importlib import import_module
+from typing import Any
+
+from ..core import InputError
+from ._bench_file import Addressed, BenchFile, MotorTable, from_environment
+from .drivers._links import Link, SerialLink, VisaLink
+from .drivers._waiting import Clock
+
+
+class Hardware:
+    """The real instruments at the addresses in a bench file."""
+
+    simulated = False
+
+    def __init__(self, description: BenchFile) -> None:
+        self.description, self.clock = description, Clock()
+
+    def link(self, name: str, table: Addressed, baud_rate: int | None) -> Link:
+        address = from_environment(table.address)
+        if getattr(table, "driver", "") == "kdc101" and baud_rate:
+            return SerialLink(address, table.timeout, baud_rate)
+        return VisaLink(address, table.timeout, baud_rate, self.description.visa_library)
+
+    def session(self) -> Any:
+        """A zhinst-toolkit Session."""
+        from zhinst.toolkit import Session
+
+        return Session(from_environment(self.description.pwa.host), self.description.pwa.port)
+
+    def positioner(self, name: str, table: MotorTable) -> Any:
+        """An ophyd positioner of the class that the bench file names."""
+        module, _, attribute = table.factory.partition(":")
+        try:
+            factory = getattr(import_module(module), attribute)
+            if not (
+                isinstance(factory, type) and hasattr(factory, "set") and hasattr(factory, "read")
+            ):
+                raise TypeError("it is not a class of positioner")
+            arguments = {key: from_environment(value) for key, value in table.arguments.items()}
+            return factory(**{"name": name.replace(" ", "_")} | arguments)
+        except Exception as error:  # someone else's class may raise anything
+            raise InputError(f"{name}, factory: cannot make {table.factory}: {error}") from error

@@ -1,0 +1,145 @@
+"""The two lasers and the function generator."""
+
+from typing import Any
+
+from ophyd import Component
+
+from ..core import InputError
+from ._bench_file import GeneratorTable, ProbeTable, PumpTable
+from ._signals import BenchDevice, Reading, Setting
+from .drivers._generator import Generator
+from .drivers._obis import Obis
+from .drivers._s4fc import S4fc
+from .drivers._uhfli import clear_of_sampling
+from .drivers._waiting import Job
+
+
+class _Source(BenchDevice):
+    """Something that is on or off, and that must be off when nothing is being measured."""
+
+    enabled = Component(
+        Setting,
+        read=lambda self: self.driver.is_enabled(),
+        write=lambda self, value, job: self._switch(value, job),
+        limits=(0, 1),
+        precision=0,
+        kind="omitted",
+    )
+
+    def __init__(self, driver: Any, *, name: str) -> None:
+        self.driver = driver
+        self.should_be_on = False
+        super().__init__(name=name)
+
+    def _switch_on(self, job: Job) -> None:
+        raise NotImplementedError
+
+    def _is_working(self) -> bool:
+        return bool(self.driver.is_emitting())
+
+    def _switch(self, value: float, job: Job) -> None:
+        if value not in (0, 1):
+            raise InputError(f"{self.enabled.name}: must be 0 or 1")
+        if not value:
+            self.should_be_on = False
+            self.driver.switch_off()
+        elif not (self.should_be_on and self._is_working()):
+            self.should_be_on = True
+            self._switch_on(job)
+
+    def switch_off(self) -> None:
+        """Now, whatever it is in the middle of."""
+        self.tasks.cancel()
+        self.should_be_on = False
+        self.driver.switch_off()
+
+    def read(self) -> Any:
+        # Read after each waveform, so one taken in the dark is never recorded.
+        if self.should_be_on and not self._is_working():
+            raise self.driver.error("it has gone off by itself. Check its key and interlock")
+        return super().read()
+
+
+class PumpLaser(_Source):
+    """The heating laser, modulated through its digital input."""
+
+    power = Component(
+        Setting,
+        read=lambda self: self.driver.power(),
+        write=lambda self, value, job: self.driver.set_power(value, job),
+        units="W",
+        precision=5,
+    )
+
+    def __init__(self, driver: Obis, table: PumpTable, *, name: str = "pump") -> None:
+        super().__init__(driver, name=name)
+        self.usual_power, self.absorptance = table.power, table.absorptance
+        self.power.allowed = (0.0, table.max_power)
+
+    def _switch_on(self, job: Job) -> None:
+        if self.driver.power() > self.power.limits[1] + 1e-4:  # left so by someone else
+            self.driver.set_power(self.usual_power, job)
+        self.driver.switch_on(job)
+
+
+class ProbeLaser(_Source):
+    """The laser that reads the temperature."""
+
+    power = Component(Reading, read=lambda self: self.driver.power(), units="W", precision=5)
+    current = Component(
+        Setting,
+        read=lambda self: self.driver.current(),
+        write=lambda self, value, job: self._set_current(value, job),
+        units="A",
+        kind="config",
+    )
+
+    def __init__(self, driver: S4fc, table: ProbeTable, *, name: str = "probe") -> None:
+        super().__init__(driver, name=name)
+        self._wanted_current = table.current
+        self.current.allowed = (0.0, table.max_current)
+
+    def _set_current(self, amperes: float, job: Job) -> None:
+        self.driver.set_current(amperes, job)
+        self._wanted_current = amperes
+
+    def _switch_on(self, job: Job) -> None:
+        self.driver.set_current(self._wanted_current, job)
+        self.driver.switch_on(job)
+
+
+class FunctionGenerator(_Source):
+    """The square wave that drives the pump and is the analyzer's reference.
+
+    A frequency that is commensurate with the analyzer's sampling is detuned a little.
+    """
+
+    frequency = Component(
+        Setting,
+        read=lambda self: self.driver.frequency(),
+        write=lambda self, value, job: self.driver.set_frequency(clear_of_sampling(value), job),
+        units="Hz",
+        precision=1,
+        kind="hinted",
+    )
+    duty = Component(
+        Setting,
+        read=lambda self: self.driver.duty(),
+        write=lambda self, value, job: self.driver.set_duty(value, job),
+        limits=(0.01, 0.99),
+    )
+    low = Component(Reading, read=lambda self: self.driver.levels()[0], units="V", kind="config")
+    high = Component(Reading, read=lambda self: self.driver.levels()[1], units="V", kind="config")
+
+    def __init__(
+        self, driver: Generator, table: GeneratorTable, *, name: str = "generator"
+    ) -> None:
+        super().__init__(driver, name=name)
+        self._table = table
+        self.frequency.allowed = (table.min_frequency, table.max_frequency)
+
+    def _is_working(self) -> bool:
+        return bool(self.driver.is_enabled())
+
+    def _switch_on(self, job: Job) -> None:
+        self.driver.switch_on(self._table.low, self._table.high, self._table.impedance != 50, job)

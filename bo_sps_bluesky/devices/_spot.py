@@ -1,0 +1,98 @@
+"""The choice of spot size: a positioner with named places, or the operator's hand."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from ophyd import Component
+
+from ..core import InputError, suggest
+from ._bench_file import Place
+from ._errors import InstrumentError
+from ._positioners import Axis
+from ._signals import BenchDevice, Reading
+from ._tasks import Task
+from .drivers._waiting import Job
+
+_SAME_RADIUS = 0.02
+
+
+class SpotSelector(BenchDevice):
+    """Reads the radii in µm: as measured by `knife_edge`, or else as the bench file gives them."""
+
+    x = Component(
+        Reading,
+        read=lambda self: 1e6 * self.radii_of(self._known_place())[0],
+        units="um",
+        precision=2,
+    )
+    y = Component(
+        Reading,
+        read=lambda self: 1e6 * self.radii_of(self._known_place())[1],
+        units="um",
+        precision=2,
+    )
+
+    def __init__(self, places: Sequence[Place], axis: Axis | None, *, name: str = "spot") -> None:
+        self.places, self.axis = tuple(places), axis
+        self.measured: dict[str, tuple[float, float]] = {}
+        self._said: Place | None = places[0] if len(places) == 1 else None
+        super().__init__(name=name)
+
+    def radii_of(self, place: Place) -> tuple[float, float]:
+        """In metres."""
+        return self.measured.get(place.name, place.radius)
+
+    @property
+    def smallest(self) -> Place:
+        return min(self.places, key=lambda place: place.radius[0] * place.radius[1])
+
+    def find(self, spot: Any) -> Place:
+        """The place of this name, or of this nominal or measured radius in metres."""
+        if isinstance(spot, str):
+            named = {place.name: place for place in self.places}
+            if spot not in named:
+                raise InputError(f"{self.name}: no place is named '{spot}': {suggest(spot, named)}")
+            return named[spot]
+        for radii_of in (lambda place: place.radius, self.radii_of):
+            misses = [np.abs(np.divide(radii_of(place), spot) - 1).max() for place in self.places]
+            if min(misses) <= _SAME_RADIUS:
+                return self.places[int(np.argmin(misses))]
+        offered = ", ".join(f"{1e6 * place.radius[0]:g}" for place in self.places)
+        raise InputError(
+            f"{self.name}: this bench has no spot of {1e6 * np.ravel(spot)[0]:g} µm, only "
+            f"{offered} µm"
+        )
+
+    @property
+    def place(self) -> Place | None:
+        """Where it is, if that is known."""
+        if self.axis is None:
+            return self._said
+        position = self.axis.position()
+        if isinstance(position, str):
+            return next((place for place in self.places if place.position == position), None)
+        gaps = {abs(p.position - position): p for p in self.places if isinstance(p.position, float)}
+        nearest, *others = sorted(gaps) or [None]
+        is_there = nearest is not None and nearest <= 0.02 * (others[0] if others else 1)
+        return gaps[nearest] if is_there and nearest is not None else None
+
+    def _known_place(self) -> Place:
+        if (place := self.place) is None:
+            raise InstrumentError(f"{self.name}: is at none of its places: set it to one")
+        return place
+
+    def set(self, spot: Any) -> Task:
+        """Go to a place, by name or radius. With no positioner, this only takes note."""
+        place = self.find(spot)
+
+        def move(job: Job) -> None:
+            if self.axis is not None and self.place is not place:
+                self.axis.move(place.position, job)
+            self._said = place
+
+        return self.tasks.start(self.name, move)
+
+    def stop(self, *, success: bool = False) -> None:
+        self.tasks.cancel()
+        self.tasks.join()

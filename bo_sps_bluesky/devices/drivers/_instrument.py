@@ -1,0 +1,114 @@
+"""What all drivers share: one conversation at a time, and errors that name the instrument."""
+
+import math
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, Generic, TypeVar
+
+from ...core import InputError
+from .._errors import InstrumentError
+from ._waiting import Clock, Job, wait_until
+
+SETTLING = 3.0
+"""Seconds for a setting to read back as it was written."""
+
+_Connection = TypeVar("_Connection")
+
+
+class Instrument(Generic[_Connection]):
+    """A driver. It connects on first use, and again after any failure."""
+
+    faults: tuple[type[Exception], ...] = (OSError,)
+    """What its connection raises when it is lost."""
+
+    def __init__(self, name: str, connect: Callable[[], _Connection], clock: Clock) -> None:
+        self.name, self.clock, self._connect = name, clock, connect
+        self.lock = threading.RLock()
+        self._connection: _Connection | None = None
+
+    def error(self, reason: str) -> InstrumentError:
+        return InstrumentError(f"{self.name}: {reason}")
+
+    def greet(self) -> None:
+        """Whatever has to be said on connecting. It makes no light and no motion."""
+
+    def identity(self) -> str:
+        raise NotImplementedError
+
+    def problems(self) -> list[str]:
+        """What would stop a measurement, each with its remedy."""
+        return []
+
+    @contextmanager
+    def talking(self) -> Iterator[_Connection]:
+        """The connection, for one exchange. If that fails it is dropped, to get back in step."""
+        with self.lock:
+            try:
+                if self._connection is None:
+                    self._connection = self._open()
+                    self.greet()
+                yield self._connection
+            except InstrumentError:
+                self.close()
+                raise
+            except Exception as error:
+                if not isinstance(error, (*self.faults, ValueError, LookupError)):
+                    raise
+                self.close()
+                raise self.error(self._explain(error)) from error
+
+    def _open(self) -> _Connection:
+        try:
+            return self._connect()
+        except InputError as error:
+            raise self.error(str(error)) from None
+        except Exception as error:  # each transport has exceptions of its own
+            raise self.error(
+                f"cannot connect ({error}). Check its address in the bench file, its cable and "
+                "its power, and that no other program holds it"
+            ) from error
+
+    def _explain(self, error: Exception) -> str:
+        if isinstance(error, TimeoutError):
+            return "does not answer. Check its power, its cable and its address in the bench file"
+        if isinstance(error, self.faults):
+            return f"the connection failed ({error}). Check its cable and its power"
+        return f"its answer makes no sense ({error!s:.80}). Check that the address is this model's"
+
+    def close(self) -> None:
+        with self.lock:
+            connection: Any = self._connection
+            self._connection = None
+            with suppress(*self.faults, AttributeError):
+                connection.close()
+
+    def confirm(
+        self,
+        what: str,
+        read: Callable[[], Any],
+        wanted: Any,
+        within: float = 0.0,
+        job: Job | None = None,
+    ) -> None:
+        """Wait for a setting to read back, give or take the instrument's rounding."""
+
+        def agrees() -> bool:
+            found = read()
+            return bool(abs(found - wanted) <= within if within else found == wanted)
+
+        if not wait_until(agrees, self.clock, SETTLING, job):
+            raise self.error(f"{what} was set to {wanted} but reads back as {read()}")
+
+
+def number(text: str) -> float:
+    """A finite number from a reply."""
+    value = float(text)
+    if not math.isfinite(value):
+        raise ValueError(text)
+    return value
+
+
+def on_or_off(text: str) -> bool:
+    """A switch from a reply."""
+    return {"ON": True, "1": True, "OFF": False, "0": False}[text.strip().upper()]

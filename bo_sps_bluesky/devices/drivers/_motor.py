@@ -1,0 +1,74 @@
+"""What the mirror's actuators have in common. Positions are in millimetres."""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+from .._errors import Cancelled, InstrumentError
+from ._instrument import Instrument
+from ._links import Link
+from ._waiting import Job, wait_until
+
+_LONGEST_MOVE = 120.0
+_ARRIVED = 5e-4
+
+
+class MotorState(NamedTuple):
+    position: float
+    is_moving: bool
+    is_homed: bool
+    fault: str | None
+
+
+class Motor(Instrument[Link]):
+    """Homing swings the beam, so it is done only when asked for."""
+
+    def state(self) -> MotorState:
+        raise NotImplementedError
+
+    def start_move(self, millimetres: float) -> None:
+        raise NotImplementedError
+
+    def start_homing(self) -> None:
+        raise NotImplementedError
+
+    def stop(self) -> None:
+        raise NotImplementedError
+
+    def problems(self) -> list[str]:
+        state = self.state()
+        if state.fault:
+            return [state.fault]
+        return (
+            []
+            if state.is_homed
+            else ["it is not homed: block the beam and call bench.offset.home()"]
+        )
+
+    def _finish(self, goal: float | None, job: Job) -> None:
+        def is_done() -> bool:
+            state = self.state()
+            if state.fault and (goal is not None or not state.is_moving):
+                raise self.error(state.fault)
+            is_there = state.is_homed if goal is None else abs(state.position - goal) < _ARRIVED
+            return is_there and not state.is_moving
+
+        try:
+            if not wait_until(is_done, self.clock, _LONGEST_MOVE, job):
+                where = "home" if goal is None else f"{goal:.4f} mm"
+                raise self.error(f"did not reach {where}: it is at {self.state().position:.4f} mm")
+        except (Cancelled, InstrumentError):
+            with suppress(InstrumentError):
+                self.stop()
+            raise
+
+    def move(self, millimetres: float, job: Job) -> None:
+        for problem in self.problems():
+            raise self.error(problem)
+        job.check()
+        self.start_move(millimetres)
+        self._finish(millimetres, job)
+
+    def home(self, job: Job) -> None:
+        self.start_homing()
+        self.clock.sleep(0.5)  # until then it may still say that it is homed and at rest
+        self._finish(None, job)

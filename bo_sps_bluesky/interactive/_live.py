@@ -1,0 +1,51 @@
+"""Windows with the latest waveform and the latest fit."""
+
+from typing import Any
+
+import matplotlib
+import matplotlib.pyplot as plt
+from bluesky.callbacks.core import make_class_safe
+from bluesky.callbacks.mpl_plotting import QtAwareCallback
+
+from ..analysis import FitCallback
+from ..core import with_prefix
+
+
+def has_windows() -> bool:
+    """Whether plots can be drawn during a plan, which Bluesky arranges only for Qt."""
+    return "qt" in matplotlib.get_backend().lower()
+
+
+@make_class_safe  # a plot that fails must not fail the run
+class LivePlots(QtAwareCallback):
+    """Subscribe it after the fit. A window that has been closed opens again."""
+
+    def __init__(self, fitter: FitCallback) -> None:
+        super().__init__()
+        self._fitter, self._shown = fitter, fitter.result
+
+    def event(self, doc: Any) -> Any:
+        data = doc["data"]
+        if "pwa_waveform" in data:
+            figure = plt.figure("BO-SPS waveform", clear=True, layout="constrained")
+            axes = figure.add_subplot(xlabel="t·f0", ylabel="signal − mean (µV)")
+            axes.plot(
+                data["pwa_time"],
+                1e6 * (data["pwa_waveform"] - data["pwa_level"]),
+                ".",
+                markersize=3,
+            )
+            where = (
+                f", offset ({data['offset_x']:.1f}, {data['offset_y']:.1f}) µm"
+                if "offset_y" in data
+                else ""
+            )
+            axes.set_title(with_prefix(data["pwa_frequency"], "Hz") + where)
+            figure.canvas.draw_idle()
+
+    def stop(self, doc: Any) -> Any:
+        result = self._fitter.result
+        if result is not None and result is not self._shown:
+            self._shown = result
+            figure = plt.figure("BO-SPS fit", clear=True, figsize=(14, 9))
+            result.plot(figure).canvas.draw_idle()

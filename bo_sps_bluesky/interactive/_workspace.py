@@ -1,0 +1,104 @@
+"""All that the IPython profile and the queue server offer, by name."""
+
+import atexit
+import os
+from typing import Any
+
+import bluesky.plan_stubs as bps
+import bluesky.plans as bp
+from rich.console import Console
+
+from .. import analysis, plans
+from ..analysis import FitCallback, FitResult
+from ..analysis._tables import plain, table_of
+from ..core import BoSpsError, with_prefix
+from ..data import Recipe, Step
+from ..devices import Bench
+from ..physics import Sample
+from ..storage import Catalog
+from ..storage._listing import run_lines
+from ._engine import run_engine
+from ._live import LivePlots, has_windows
+
+_ANALYSIS = ("Campaign", "design", "fit", "monte_carlo", "sensitivity", "stepwise")
+
+
+class _Helpers:
+    """Short commands for the prompt."""
+
+    def __init__(self, bench: Bench, catalog: Catalog) -> None:
+        self._bench, self._catalog = bench, catalog
+
+    def status(self) -> None:
+        """Print the bench's state, as its instruments report it, and its calibrations."""
+        bench, stage = self._bench, self._bench.sample_stage
+
+        def switch(source: Any) -> str:
+            return "ON" if source.enabled.get() else "off"
+
+        states = {
+            "pump": lambda: f"{switch(bench.pump)}, {with_prefix(bench.pump.power.get(), 'W')}",
+            "probe": lambda: (
+                f"{switch(bench.probe)}, {with_prefix(bench.probe.current.get(), 'A')}"
+            ),
+            "generator": lambda: (
+                f"{switch(bench.generator)}, "
+                f"{with_prefix(bench.generator.frequency.get(), 'Hz', 7)}"
+            ),
+            "offset": lambda: "({:.2f}, {:.2f}) µm".format(*bench.offset.position),
+            "spot": lambda: place.name if (place := bench.spot.place) else "not known",
+        } | ({"stage": lambda: "({:.1f}, {:.1f}) µm".format(*stage.position)} if stage else {})
+        rows = []
+        for name, read in states.items():
+            try:
+                rows.append((name, read()))
+            except BoSpsError as error:
+                rows.append((name, str(error)))
+        for each in bench.calibrations.in_force():
+            rows.append(
+                (
+                    f"{each.kind} {each.place}",
+                    f"calibrated {each.time:%Y-%m-%d} in run {each.run:.8}",
+                )
+            )
+        Console().print(
+            table_of((repr(bench), "state"), rows), *map(plain, bench.calibrations.stale())
+        )
+
+    def runs(self, count: int = 10, **filters: Any) -> None:
+        """Print the latest runs. The filters are sample, operator, plan, since and until."""
+        print("\n".join(run_lines(self._catalog.summaries(**filters)[-count:])))
+
+    def refit(self, *keys: int | str, sample: Sample | str | None = None) -> FitResult:
+        """Fit runs together (by default the latest), and store the result."""
+        result = analysis.fit([self._catalog[key] for key in keys or (-1,)], sample=sample)
+        self._catalog.store_result(result.to_dict(), result.runs)
+        return result
+
+
+def workspace(
+    bench: Bench, location: str | os.PathLike[str], *, plots: bool = True
+) -> dict[str, Any]:
+    """Open a catalog, and return RE, catalog, db, bench, the plans and the helpers, by name."""
+    catalog = Catalog(location)
+    atexit.register(catalog.close)
+    bench.use_catalog(catalog)
+    fitter, helpers = FitCallback(catalog, on_result=FitResult.show), _Helpers(bench, catalog)
+    live = LivePlots(fitter) if plots and has_windows() else None
+    engine = run_engine(catalog)
+    for subscriber in filter(None, (fitter, live)):
+        engine.subscribe(subscriber)
+    kind = "SIMULATED bench" if bench.simulated else "REAL bench"
+    print(f"BO-SPS: {kind} {bench.description.name!r}, catalog {catalog.location}")
+    print("Try status(), RE(measure_tensor(bench, 'sample.toml')), runs() and refit().")
+    if plots and not live:
+        print("There are no live plots: for those, start IPython with --matplotlib=qt.")
+    for warning in bench.calibrations.stale():
+        print(f"warning: {warning}")
+    return (
+        {"RE": engine, "catalog": catalog, "db": catalog.client, "bench": bench, "fitter": fitter}
+        | {"status": helpers.status, "runs": helpers.runs, "refit": helpers.refit}
+        | {"Sample": Sample, "Recipe": Recipe, "Step": Step, "bp": bp, "bps": bps}
+        | {name: getattr(plans, name) for name in dir(plans) if not name.startswith("_")}
+        | {name: getattr(analysis, name) for name in _ANALYSIS}
+    )

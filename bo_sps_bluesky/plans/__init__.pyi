@@ -1,0 +1,14 @@
+from ._adaptive import measure_adaptive as measure_adaptive
+from ._align import align_beams as align_beams
+from ._beam_calibrations import calibrate_offset as calibrate_offset
+from ._beam_calibrations import knife_edge as knife_edge
+from ._campaigns import map_sample as map_sample
+from ._campaigns import measure_series as measure_series
+from ._measure import measure_tensor as measure_tensor
+from ._recipes import default_recipe as default_recipe
+from ._recipes import paper_recipe as paper_recipe
+from ._reference import calibrate_reference as calibrate_reference
+from ._runs import design_limits as design_limits
+from ._stubs import prepare_step as prepare_step
+from ._stubs import take_waveform as take_waveform
+from ._stubs import with_light as with_light

@@ -1,0 +1,173 @@
+"""The spots' radii and the mirror's map, both measured against the sample stage."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import bluesky.plan_stubs as bps
+import numpy as np
+from bluesky.utils import MsgGenerator, plan
+
+from ..core import FitError
+from ..data import Step
+from ..devices import Bench
+from ..physics._tensor import Array
+from ._edges import EdgeFinder, stage_for_edges
+from ._runs import check_steps, header, lit_run
+from ._stubs import prepare_step
+
+
+def _glance(spot: tuple[float, float], power: float | None, offset: Any = (0.0, 0.0)) -> Step:
+    """Only the mean level is wanted, which takes little time."""
+    return Step(frequency=1e4, spot=spot, offset=offset, duration=0.1, power=power)
+
+
+@plan
+def knife_edge(
+    bench: Bench,
+    corner: Sequence[float],
+    *,
+    spots: Sequence[str] | None = None,
+    search: float = 25.0,
+    power: float | None = None,
+    stage_uncertainty: float = 0.002,
+    md: dict[str, Any] | None = None,
+) -> MsgGenerator[str]:
+    """Measure the 1/e² radii of pump and probe in x and y, and use their rms from now on.
+
+    Parameters
+    ----------
+    bench : Bench
+        A bench with a sample stage and a detector for the reflected pump.
+    corner : pair of floats
+        Roughly where a corner of the metal is, in µm on the stage. The metal lies towards +x, +y.
+    spots : list of str, optional
+        The names of the spots to measure. By default all.
+    search : float
+        How far off `corner` may be, in µm.
+    power : float, optional
+        Of the pump, in W. By default the bench's.
+    stage_uncertainty : float
+        The relative 2σ of the stage's scale.
+    md : dict, optional
+        More metadata.
+    """
+    stage = stage_for_edges(bench, "knife_edge", corner)
+    places = (
+        [bench.spot.find(name) for name in ([spots] if isinstance(spots, str) else spots)]
+        if spots
+        else bench.spot.places
+    )
+    check_steps(bench, [_glance(place.radius, power) for place in places])
+    finder, home = EdgeFinder(bench, stage, corner), stage.position
+
+    def measure() -> MsgGenerator[dict[str, Array]]:
+        found = {}
+        for place in places:
+            yield from prepare_step(bench, _glance(place.radius, power))
+            edges = []
+            for beam in ("pump", "probe"):
+                for axis in (0, 1):
+                    edges.append(
+                        (yield from finder.find(beam, axis, 1e6 * place.radius[axis], search))
+                    )
+            found[place.name] = 1e-6 * np.array(
+                [[e.radius, e.radius_error] for e in edges]
+            ).reshape(2, 2, 2)
+        return found
+
+    start = header(bench, "knife_edge", "calibration", [], corner=list(corner), search=search)
+    uid, found = yield from lit_run(bench, measure, start, md)
+    for name, table in found.items():
+        radii, errors = table[..., 0], table[..., 1]  # [beam, axis]
+        rms = np.sqrt(np.mean(radii**2, axis=0))
+        error = math.hypot((np.hypot(*(radii * errors)) / (2 * rms**2)).max(), stage_uncertainty)
+        values = {
+            "radius": rms.tolist(),
+            "pump": radii[0].tolist(),
+            "probe": radii[1].tolist(),
+            "uncertainty": error,
+        }
+        bench.calibrate("spot", uid, values, place=name)
+        print(
+            f"The spot {name!r} is {1e6 * rms[0]:.2f} × {1e6 * rms[1]:.2f} µm, ± "
+            f"{100 * error:.1f} %."
+        )
+    yield from bps.mv(stage, home)
+    return uid
+
+
+@plan
+def calibrate_offset(
+    bench: Bench,
+    corner: Sequence[float],
+    *,
+    distance: float = 50.0,
+    search: float = 25.0,
+    power: float | None = None,
+    stage_uncertainty: float = 0.002,
+    md: dict[str, Any] | None = None,
+) -> MsgGenerator[str]:
+    """Measure the 2 × 2 map from the mirror's actuators to µm, and use it from now on.
+
+    Parameters
+    ----------
+    bench : Bench
+        A bench with a sample stage and a detector for the reflected pump.
+    corner : pair of floats
+        Roughly where a corner of the metal is, on the sample or a calibration plate, in µm on
+        the stage. The metal lies towards +x and +y.
+    distance : float
+        How far to move the pump each way, in µm by the present map.
+    search : float
+        How far off `corner` may be, in µm.
+    power : float, optional
+        Of the pump, in W. By default the bench's.
+    stage_uncertainty : float
+        The relative 2σ of the stage's scale.
+    md : dict, optional
+        More metadata.
+    """
+    stage, place = stage_for_edges(bench, "calibrate_offset", corner), bench.spot.smallest
+    offsets = 1e-6 * distance * np.array([[-1, 0], [1, 0], [0, -1], [0, 1]])
+    steps = [_glance(place.radius, power, offset) for offset in offsets]
+    check_steps(bench, steps)
+    finder, home = EdgeFinder(bench, stage, corner), stage.position
+
+    def measure() -> MsgGenerator[Array]:
+        rows = []
+        for step in steps:
+            yield from prepare_step(bench, step)
+            # The offset is probe minus pump, so the edge meets the pump that much further on.
+            x = yield from finder.find("pump", 0, 1e6 * place.radius[0], search + 1.5 * distance)
+            y = yield from finder.find("pump", 1, 1e6 * place.radius[1], search + 1.5 * distance)
+            rows.append(
+                [
+                    *bench.offset.actuators_for(bench.offset.position),
+                    x.position,
+                    y.position,
+                    x.position_error,
+                    y.position_error,
+                ]
+            )
+        return np.array(rows)
+
+    start = header(
+        bench, "calibrate_offset", "calibration", [], corner=list(corner), distance=distance
+    )
+    uid, table = yield from lit_run(bench, measure, start, md)
+    actuators, seen = (part - part.mean(axis=0) for part in (table[:, :2], table[:, 2:4]))
+    matrix = np.linalg.lstsq(actuators, seen)[0].T
+    reach = np.linalg.svd(seen, compute_uv=False).min()
+    if reach < 0.1 * distance:
+        raise FitError(
+            "calibrate_offset: an actuator hardly moves the pump. Check that both touch the mirror"
+        )
+    misfit = 2 * np.linalg.norm(actuators @ matrix.T - seen) / math.sqrt(2)
+    error = math.hypot(max(table[:, 4:].max(), misfit) / reach, stage_uncertainty)
+    bench.calibrate("offset map", uid, {"matrix": matrix.tolist(), "uncertainty": error})
+    print(
+        f"The offset's map is {matrix.round(2).tolist()} µm for each unit, ± {100 * error:.1f} %."
+    )
+    yield from bps.mv(stage, home, bench.offset, (0.0, 0.0))
+    return uid

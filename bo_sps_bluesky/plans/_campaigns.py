@@ -1,0 +1,224 @@
+"""Many runs of one recipe: over places on the sample, or over temperature or anything else."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import bluesky.plan_stubs as bps
+from bluesky.utils import MsgGenerator, plan
+
+from ..analysis import Campaign
+from ..analysis._campaign import finished_runs
+from ..core import InputError
+from ..data import Recipe
+from ..devices import Bench, InstrumentError
+from ..physics import Sample
+from ._measure import measure_tensor
+from ._runs import as_value
+from ._stubs import in_background
+
+_POLL = 0.5
+
+
+def _campaign(
+    bench: Bench,
+    told: Sample,
+    recipe: Any,
+    label: dict[str, Any],
+    points: Sequence[Sequence[float]],
+    go_to: Callable[[Sequence[float]], MsgGenerator[Sequence[float]]],
+    figure: str | None,
+    md: dict[str, Any],
+) -> MsgGenerator[list[str]]:
+    """Measure the points that the catalog lacks, and draw them all."""
+    catalog, name = bench.catalog, label["name"]
+    if catalog is None:
+        raise InputError(
+            "a campaign keeps its place in the catalog: call bench.use_catalog(catalog)"
+        )
+    done = {}
+    for point, run in finished_runs(catalog, name).items():
+        start = run.start
+        if (
+            start["sample"]["name"],
+            start["campaign"]["coordinates"],
+            start["bo_sps"]["simulated"],
+        ) != (told.name, label["coordinates"], bench.simulated):
+            raise InputError(f"name: the catalog has another campaign called {name!r}")
+        done[point] = start["uid"]
+    wanted = list(dict.fromkeys(tuple(map(float, point)) for point in points))
+    if skipped := sum(point in done for point in wanted):
+        print(f"{skipped} of the {len(wanted)} points of {name!r} are in the catalog already.")
+    for point in (point for point in wanted if point not in done):
+        yield from bps.checkpoint()
+        reached = yield from go_to(point)
+        place = {"campaign": label | {"point": list(point), "reached": list(reached)}}
+        done[point] = yield from measure_tensor(bench, told, recipe, md=md | place)
+    if figure:
+        yield from in_background(
+            lambda: Campaign.load(catalog, name, progress=False).plot().savefig(figure)
+        )
+    return [done[point] for point in wanted]
+
+
+def _check_figure(figure: str | None) -> None:
+    if figure and not (
+        str(figure).lower().endswith((".png", ".pdf", ".svg")) and Path(figure).parent.is_dir()
+    ):
+        raise InputError(
+            f"figure: {figure} must end in .png, .pdf or .svg, in a folder that exists"
+        )
+
+
+@plan
+def map_sample(
+    bench: Bench,
+    sample: Sample | dict[str, Any] | str,
+    x: Sequence[float],
+    y: Sequence[float],
+    recipe: Recipe | dict[str, Any] | str | None = None,
+    *,
+    name: str | None = None,
+    figure: str | None = None,
+    md: dict[str, Any] | None = None,
+) -> MsgGenerator[list[str]]:
+    """Measure a recipe at each point of a grid, as one run each. Run it again to go on.
+
+    Parameters
+    ----------
+    bench : Bench
+        A bench with a sample stage and a catalog.
+    sample : Sample, dict or path
+        What each fit is to be told.
+    x : list of floats
+        The grid's positions, in µm on the stage.
+    y : list of floats
+        The grid's positions, in µm on the stage.
+    recipe : Recipe, dict or path, optional
+        The steps. By default they follow from the sample.
+    name : str, optional
+        Of the campaign. Points that the catalog has under this name are not measured again.
+    figure : str, optional
+        A file in which to draw the maps at the end.
+    md : dict, optional
+        More metadata.
+    """
+    told, stage = as_value(Sample, sample), bench.sample_stage
+    if stage is None:
+        raise InputError("map_sample needs a sample stage: add [stage] to the bench file")
+    points = [(across, down) for down, across in itertools.product(y, x)]
+    if not points:
+        raise InputError("map_sample: x and y must each have at least one position")
+    for point in points:
+        stage.check_value(point)
+    _check_figure(figure)
+
+    def go_to(point: Sequence[float]) -> MsgGenerator[Sequence[float]]:
+        yield from bps.mv(stage, point)
+        return stage.position
+
+    label = {"name": name or f"map of {told.name}", "coordinates": ["x (µm)", "y (µm)"]}
+    return (
+        yield from _campaign(
+            bench,
+            told,
+            recipe,
+            label,
+            points,
+            go_to,
+            figure,
+            {"plan_name": "map_sample"} | (md or {}),
+        )
+    )
+
+
+def _settle(
+    positioner: Any, value: float, tolerance: float, hold: float, timeout: float
+) -> MsgGenerator[float]:
+    """Wait until a reading has stayed near its goal for `hold` seconds, and return it."""
+    steady_polls = 0
+    for _ in range(math.ceil(timeout / _POLL) + 1):
+        reading = float((yield from bps.rd(positioner, default_value=value)))
+        steady_polls = steady_polls + 1 if abs(reading - value) <= tolerance else 0
+        if (steady_polls - 1) * _POLL >= hold:
+            return reading
+        yield from bps.checkpoint()
+        yield from bps.sleep(_POLL)
+    raise InstrumentError(
+        f"{positioner.name}: did not settle at {value:g} within {timeout:g} s; it reads {reading:g}"
+    )
+
+
+@plan
+def measure_series(
+    bench: Bench,
+    sample: Sample | dict[str, Any] | str,
+    positioner: Any,
+    values: Sequence[float],
+    recipe: Recipe | dict[str, Any] | str | None = None,
+    *,
+    tolerance: float = 0.1,
+    hold: float = 60.0,
+    timeout: float = 3600.0,
+    name: str | None = None,
+    figure: str | None = None,
+    md: dict[str, Any] | None = None,
+) -> MsgGenerator[list[str]]:
+    """Measure a recipe at each value of a temperature controller, or of any positioner.
+
+    Parameters
+    ----------
+    bench : Bench
+        A bench with a catalog.
+    sample : Sample, dict or path
+        What each fit is to be told.
+    positioner : any ophyd positioner
+        What to step.
+    values : list of floats
+        In the positioner's unit.
+    recipe : Recipe, dict or path, optional
+        The steps. By default they follow from the sample.
+    tolerance : float
+        How near its reading must be to the value, in its unit.
+    hold : float
+        For how many seconds the reading must stay there.
+    timeout : float
+        The most seconds to wait for that.
+    name : str, optional
+        Of the campaign. Values that the catalog has under this name are not measured again.
+    figure : str, optional
+        A file in which to plot the results at the end.
+    md : dict, optional
+        More metadata.
+    """
+    told = as_value(Sample, sample)
+    if not len(values) or not 0 <= hold <= timeout or tolerance < 0:
+        raise InputError("measure_series needs values, a tolerance, and 0 <= hold <= timeout")
+    for value in values if hasattr(positioner, "check_value") else ():
+        positioner.check_value(value)
+    _check_figure(figure)
+
+    def go_to(point: Sequence[float]) -> MsgGenerator[Sequence[float]]:
+        yield from bps.mv(positioner, point[0])
+        return [(yield from _settle(positioner, point[0], tolerance, hold, timeout))]
+
+    unit = getattr(positioner, "egu", "")
+    label = {
+        "name": name or f"{told.name} against {positioner.name}",
+        "coordinates": [positioner.name + (f" ({unit})" if unit else "")],
+    }
+    points = [(value,) for value in values]
+    return (
+        yield from _campaign(
+            bench,
+            told,
+            recipe,
+            label,
+            points,
+            go_to,
+            figure,
+            {"plan_name": "measure_series"} | (md or {}),
+        )
+    )

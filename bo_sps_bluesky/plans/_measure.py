@@ -1,0 +1,101 @@
+"""Measuring a recipe."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from bluesky.utils import MsgGenerator, plan
+
+from ..analysis._candidates import safe_power
+from ..data import IDENTITY, Axes, Recipe, Step, check_axes
+from ..devices import Bench
+from ..physics import Sample
+from ..physics._tensor import effective_in_plane, in_bench_frame
+from ._recipes import Symmetry, default_recipe
+from ._runs import as_value, design_limits, lit_run, measurement_header
+from ._stubs import take_waveform
+
+
+def _symmetry_of(sample: Sample, axes: Axes) -> Symmetry:
+    if any(layer.k is None for layer in sample.layers) and axes != IDENTITY:
+        return "general"
+    turned = ("kxy", "kxz", "kyz", "theta", "phi")
+    if any(
+        key in layer.fit or layer.parameters().get(key) for layer in sample.layers for key in turned
+    ):
+        return "general"
+    return "orthotropic" if any(layer.kxx or layer.kc for layer in sample.layers) else "isotropic"
+
+
+def recipe_for(bench: Bench, sample: Sample, axes: Axes, **options: Any) -> Recipe:
+    """The default recipe for a sample as described, within a bench's limits."""
+    layer = next((x for x in sample.layers[::-1] if set(x.fit) - {"G"}), sample.layers[-1])
+    k = math.sqrt(np.linalg.det(effective_in_plane(in_bench_frame(layer.tensor, axes))))
+    limits = design_limits(bench)
+    spots = {max(spot): spot for spot in limits.spots}
+    usual = {
+        "symmetry": _symmetry_of(sample, axes),
+        "spots": list(spots),
+        "with_G": any("G" in x.fit for x in sample.layers),
+    }
+    recipe = default_recipe(k, C=layer.C, **usual | options)
+
+    def within_limits(step: Step) -> Step:
+        spot, shrink = (
+            spots[step.spot[0]],
+            limits.largest_offset / max(math.hypot(*step.offset), limits.largest_offset),
+        )
+        return step.replace(
+            frequency=min(max(step.frequency, limits.lowest_frequency), limits.highest_frequency),
+            spot=spot,
+            offset=tuple(shrink * length for length in step.offset),
+            power=safe_power(sample, spot, limits, axes),
+        )
+
+    return recipe.replace(steps=[within_limits(step) for step in recipe.steps])
+
+
+def take_steps(
+    bench: Bench, steps: Sequence[Step], first_index: int = 0
+) -> MsgGenerator[list[dict[str, Any]]]:
+    """Measure some steps, in the order that changes the spot least. Returns them in theirs."""
+    places = [bench.spot.find(step.spot) for step in steps]
+    visits = [bench.spot.place, *places]
+    taken = {}
+    for number in sorted(range(len(steps)), key=lambda n: visits.index(places[n])):
+        taken[number] = yield from take_waveform(bench, steps[number], first_index + number)
+    return [taken[number] for number in range(len(steps))]
+
+
+@plan
+def measure_tensor(
+    bench: Bench,
+    sample: Sample | dict[str, Any] | str,
+    recipe: Recipe | dict[str, Any] | str | None = None,
+    *,
+    axes: Sequence[Sequence[float]] | None = None,
+    md: dict[str, Any] | None = None,
+) -> MsgGenerator[str]:
+    """Measure a recipe as one run, with one event for each waveform.
+
+    Parameters
+    ----------
+    bench : Bench
+        The bench.
+    sample : Sample, dict or path
+        What the fit is to be told. It is recorded with the run.
+    recipe : Recipe, dict or path, optional
+        The steps. By default they follow from the sample, by the paper's rules.
+    axes : 3 x 3 list, optional
+        The bench's x, y and z in the sample's frame, for another face.
+    md : dict, optional
+        More metadata, such as the operator.
+    """
+    told, face = as_value(Sample, sample), IDENTITY if axes is None else check_axes(axes)
+    steps = recipe_for(bench, told, face) if recipe is None else as_value(Recipe, recipe)
+    start = measurement_header(
+        bench, "measure_tensor", told, steps, face, sample_name=told.name, recipe_name=steps.name
+    )
+    uid, _ = yield from lit_run(bench, lambda: take_steps(bench, steps.steps), start, md)
+    return uid

@@ -1,0 +1,128 @@
+"""The paper's recipes, and its rules (section 2.1) for making new ones."""
+
+import math
+from collections.abc import Sequence
+from typing import Literal
+
+from ..core import InputError, suggest, to_number
+from ..data import Recipe, Step
+
+Symmetry = Literal["isotropic", "orthotropic", "general"]
+_DIRECTIONS = {
+    "isotropic": (0, 180),
+    "orthotropic": (0, 180, 90, 270),
+    "general": (0, 180, 90, 270, 45, 225),
+}
+_HIGH_FREQUENCY, _G_FREQUENCY = 9e6, 1e6
+
+
+def _share_of_time(frequency: float, is_offset: bool) -> float:
+    """Averaging times that leave each waveform about as noisy as the others.
+
+    A fit weights by noise, and the strong overlapped signal would otherwise bring in the error
+    of the spot's radius more than it takes out noise.
+    """
+    return 1.0 if is_offset else 4.0 if frequency >= _G_FREQUENCY else 0.025
+
+
+def _at_angle(distance: float, degrees: float) -> tuple[float, float]:
+    x, y = (
+        round(distance * part(math.radians(degrees)), 12) + 0.0 for part in (math.cos, math.sin)
+    )
+    return x, y
+
+
+# Frequency in Hz, spot radius in µm, and offset in µm. Cases 2 and 4 end with the high-frequency
+# waveform that the paper takes over from cases 1 and 3.
+_PAPER: dict[int, list[tuple[float, float, float, float]]] = {
+    1: [(100, 8.3, 40, 0), (1e3, 8.3, 0, 0), (9e6, 18, 0, 0), (1e6, 41.5, 0, 0)],
+    2: [
+        (5e3, 8.7, 0, 0),
+        (100, 8.7, 40, 0),
+        (100, 8.7, 0, 40),
+        (100, 8.7, 28.3, 28.3),
+        (9e6, 18, 0, 0),
+    ],
+    3: [(100, 8, 0, 40), (2e3, 8, 0, 0), (100, 8, 40, 0), (100, 8, -40, 0), (9e6, 8, 0, 0)],
+    4: [
+        (2e3, 8, 0, 0),
+        (100, 8, 40, 0),
+        (100, 8, -40, 0),
+        (100, 8, 0, 45),
+        (100, 8, 0, -45),
+        (100, 8, 28.3, 28.3),
+        (100, 8, -28.3, -28.3),
+        (9e6, 8, 0, 0),
+    ],
+}
+
+
+def paper_recipe(case: int) -> Recipe:
+    """The settings of one of the four cases of arXiv 2406.03131.
+
+    The paper gives no powers or averaging times. These warm quartz by under 10 K.
+    """
+    if case not in _PAPER:
+        raise InputError(f"case: the paper has cases 1 to 4, not {case!r}")
+    steps = tuple(
+        Step(
+            frequency=frequency,
+            spot=(float(f"{radius}e-6"),) * 2,
+            offset=(float(f"{x}e-6"), float(f"{y}e-6")),
+            duration=10.0 * _share_of_time(frequency, bool(x or y)),
+            power=round(1.2e-3 * radius, 3),
+        )
+        for frequency, radius, x, y in _PAPER[case]
+    )
+    return Recipe(name=f"case {case} of arXiv 2406.03131", step=steps)
+
+
+def default_recipe(
+    k: float,
+    symmetry: Symmetry = "general",
+    *,
+    C: float = 2e6,
+    spots: Sequence[float] = (8e-6,),
+    with_G: bool = True,
+    duration: float = 10.0,
+) -> Recipe:
+    """A recipe for a sample whose in-plane conductivity is roughly `k`.
+
+    Parameters
+    ----------
+    symmetry : "isotropic" in the plane needs offsets along x; "orthotropic", with its axes along
+        x and y, needs y too; "general" needs 45° as well. Each is taken with its opposite.
+    spots : the radii on offer. Offsets use the smallest, and the step for G the largest.
+    """
+    k, C = to_number(k, "W/(m K)"), to_number(C, "J/(m³ K)")
+    radii = sorted(to_number(spot, "m") for spot in spots)
+    if symmetry not in _DIRECTIONS:
+        raise InputError(f"symmetry: unknown '{symmetry}': {suggest(symmetry, _DIRECTIONS)}")
+    if not radii or min(k, C, radii[0]) <= 0:
+        raise InputError("k, C and spots must be positive")
+
+    def step(
+        name: str, frequency: float, radius: float, offset: tuple[float, float] = (0.0, 0.0)
+    ) -> Step:
+        seconds = max(duration * _share_of_time(frequency, any(offset)), 10 / frequency)
+        return Step(
+            name=name, frequency=frequency, spot=(radius, radius), offset=offset, duration=seconds
+        )
+
+    small = radii[0]
+    spreading = min(
+        max(k / (math.pi * C * (2 * small) ** 2), 10.0), _G_FREQUENCY
+    )  # diffuses 2 radii
+    depth = math.sqrt(k / (math.pi * C * _HIGH_FREQUENCY))
+    wide = next((radius for radius in radii if depth < radius / 9), radii[-1])
+    frequency, reach = (10.0, 10) if k < 1 else (1e3, 5) if k > 1000 else (100.0, 5)
+    steps = [
+        step("overlapped, low frequency", float(f"{spreading:.1g}"), small),
+        step("overlapped, high frequency", _HIGH_FREQUENCY, wide),
+        *([step("overlapped, for G", _G_FREQUENCY, radii[-1])] if with_G else []),
+        *(
+            step(f"offset at {angle}°", frequency, small, _at_angle(reach * small, angle))
+            for angle in _DIRECTIONS[symmetry]
+        ),
+    ]
+    return Recipe(name=f"{symmetry}, for k near {k:.2g} W/(m K)", step=tuple(steps))

@@ -1,0 +1,98 @@
+"""Building a simulated bench, in one call or from a bench file."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from ..core import Value, in_units
+from ..data import IDENTITY, check_axes
+from ..devices import Bench, BenchFile
+from ..physics import Flux, Sample
+from ._instruments import Emulators
+from ._optics import TYPICAL_FAULTS, Faults, SampleAt
+from ._paper_cases import paper_sample
+
+_POSITIONER = {"driver": "ophyd", "factory": "ophyd:SoftPositioner"}
+USUAL_BENCH: dict[str, Any] = {
+    "name": "simulator",
+    "simulator": {},
+    "pump": {"power": 0.012, "max_power": 0.06},
+    "probe": {"current": 0.06, "max_current": 0.08},
+    "generator": {"driver": "keysight", "high": 3.3, "max_level": 3.3},
+    "pwa": {"serial": "dev2000", "pump_input": 2},
+    "offset": {
+        "actuator": [{"driver": "kdc101", "travel": (0, 12)}] * 2,
+        "matrix": ((400, 0), (0, 400)),
+        "zero": (6, 6),
+        "limit": 150e-6,
+    },
+    "spot": {
+        "positioner": _POSITIONER,
+        "place": [
+            {"name": f"{radius:g} um", "radius": float(f"{radius}e-6"), "position": number}
+            for number, radius in enumerate((8, 8.3, 8.7, 18, 41.5), 1)
+        ],
+    },
+    "stage": {"actuator": [_POSITIONER] * 2, "matrix": ((1000, 0), (0, 1000)), "approach": 0},
+}
+
+
+class SimulatorTable(Value):
+    """A bench file's [simulator] table."""
+
+    sample: str | None = Field(default=None, description="the true sample's file; or else")
+    case: int = Field(default=4, ge=1, le=4, description="one of the paper's crystals")
+    flux: Flux = Field(default="fourier", description="that the case obeys")
+    seed: int = Field(default=0, ge=0)
+    noise: Annotated[float, Field(ge=0), in_units("K")] = 1e-3
+    faulty: bool = Field(default=False, description="hide the typical faults in it")
+
+
+def simulated_bench(
+    sample: Sample | SampleAt | None = None,
+    *,
+    seed: int = 0,
+    noise: float = 1e-3,
+    faults: Faults | None = None,
+    axes: Any = IDENTITY,
+    description: BenchFile | None = None,
+) -> Bench:
+    """A connected bench of emulated instruments around a virtual sample.
+
+    Parameters
+    ----------
+    sample : the truth, or a function of the stage's x and y in µm that gives it. By default,
+        the AT-cut quartz of the paper's case 4.
+    noise : in kelvin rms, in one bin after averaging for one second.
+    faults : what the calibration plans are there to find, such as TYPICAL_FAULTS.
+    axes : the bench's x, y and z in the sample's frame.
+    description : which instruments to emulate.
+    """
+    truth = paper_sample(4) if sample is None else sample
+    sample_at = (lambda x, y: truth) if isinstance(truth, Sample) else truth
+    description = description or BenchFile.from_dict(USUAL_BENCH)
+    bench = Bench(
+        description,
+        Emulators(description, sample_at, check_axes(axes), faults or Faults(), noise, seed),
+    )
+    bench.connect()
+    return bench
+
+
+def open_bench(path: str | os.PathLike[str], *, connect: bool = True) -> Bench:
+    """The bench of a file: simulated if the file has a [simulator] table, and only then."""
+    description = BenchFile.load(path)
+    if description.simulator is None:
+        return Bench.load(path) if connect else Bench(description)
+    table = SimulatorTable.from_dict(description.simulator, source=f"{path}: simulator")
+    truth = (
+        Sample.load(Path(path).parent / table.sample)
+        if table.sample
+        else paper_sample(table.case, table.flux)
+    )
+    faults = TYPICAL_FAULTS if table.faulty else None
+    return simulated_bench(
+        truth, seed=table.seed, noise=table.noise, faults=faults, description=description
+    )

@@ -1,0 +1,106 @@
+"""Every instrument of a bench file, emulated."""
+
+from typing import Any
+
+import numpy as np
+from ophyd import SoftPositioner
+
+from ..data import Axes
+from ..devices import BenchFile
+from ..devices._bench_file import Addressed, MotorTable, PlaneTable
+from ..devices._hardware import Hardware
+from ..physics._tensor import Array
+from ._emulator import EmulatedLink, SimulatedClock
+from ._generators import GENERATORS
+from ._lasers import ObisEmulator, S4fcEmulator
+from ._motors import ConexEmulator, Kdc101Emulator
+from ._optics import Faults, Optics, SampleAt
+from ._uhfli import UhfliEmulator
+
+
+class Emulators(Hardware):
+    """Stands where the real instruments would. It opens no port, whatever the addresses say."""
+
+    simulated = True
+
+    def __init__(
+        self,
+        description: BenchFile,
+        sample_at: SampleAt,
+        axes: Axes,
+        faults: Faults,
+        noise: float,
+        seed: int,
+    ) -> None:
+        super().__init__(description)
+        self.clock = clock = SimulatedClock()
+        generator = GENERATORS[description.generator.driver](clock, description.generator.channel)
+        pump, probe = ObisEmulator(clock), S4fcEmulator(clock)
+        self.by_name: dict[str, Any] = {"pump": pump, "probe": probe, "generator": generator}
+        for name, plane in (("offset", description.offset), ("stage", description.stage)):
+            for number, (motor, zero) in enumerate(
+                zip(plane.actuators, plane.zero, strict=True) if plane else (), 1
+            ):
+                self._add_motor(f"{name} actuator {number}", motor, zero)
+        self.place_by_hand = description.spot.places[0]
+        """With no positioner, the spot that the operator has put in."""
+        if description.spot.positioner:
+            self._add_motor(
+                "spot", description.spot.positioner, description.spot.places[0].position
+            )
+        self.optics = Optics(
+            description,
+            sample_at,
+            axes,
+            faults,
+            noise,
+            np.random.default_rng(seed),
+            pump,
+            probe,
+            generator,
+            actuators=lambda: self._tips("offset"),
+            stage=lambda: self._stage(description.stage),
+            nominal_spot=self._spot,
+        )
+        self.by_name["pwa"] = UhfliEmulator(
+            clock, description.pwa.serial, generator, self.optics.volts
+        )
+
+    def _add_motor(self, name: str, table: MotorTable, start: Any) -> None:
+        if table.driver == "kdc101":
+            self.by_name[name] = Kdc101Emulator(self.clock, start, table.counts_per_mm)
+        elif table.driver == "conex-cc":
+            self.by_name[name] = ConexEmulator(self.clock, start)
+        else:
+            self.by_name[name] = SoftPositioner(name=name.replace(" ", "_"), init_pos=start)
+
+    def _tip(self, name: str) -> Any:
+        motor = self.by_name[name]
+        return motor.position if isinstance(motor, SoftPositioner) else motor.tip
+
+    def _tips(self, name: str) -> Array:
+        return np.array([self._tip(f"{name} actuator {number}") for number in (1, 2)])
+
+    def _stage(self, table: PlaneTable | None) -> Array:
+        return np.array(table.matrix) @ (self._tips("stage") - table.zero) if table else np.zeros(2)
+
+    def _spot(self) -> tuple[float, float]:
+        if "spot" not in self.by_name:
+            return self.place_by_hand.radius
+        here = self._tip("spot")
+
+        def distance(position: Any) -> float:
+            return float(position != here if isinstance(here, str) else abs(position - here))
+
+        return min(self.description.spot.places, key=lambda place: distance(place.position)).radius
+
+    def link(self, name: str, table: Addressed, baud_rate: int | None) -> EmulatedLink:
+        return EmulatedLink(self.by_name[name], table.timeout)
+
+    def session(self) -> Any:
+        from zhinst.toolkit import Session
+
+        return Session("emulated", connection=self.by_name["pwa"])
+
+    def positioner(self, name: str, table: MotorTable) -> Any:
+        return self.by_name[name]

@@ -1,0 +1,42 @@
+"""A list of runs as lines of text."""
+
+from collections.abc import Iterator
+from typing import Any
+
+
+def printable(text: object) -> str:
+    """A name cannot move the cursor or start a new line."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
+
+
+def _result_lines(result: dict[str, Any]) -> list[str]:
+    from uncertainties import ufloat
+
+    parameters, lines = result.get("parameters", {}), []
+    for name in result.get("fitted") or parameters:
+        if (estimate := parameters.get(name)) is not None:
+            value, width = estimate["value"], estimate.get("uncertainty")
+            shown = f"{ufloat(value, width):.2uP}".replace("±", " ± ") if width else f"{value:.4g}"
+            lines.append(f"{name} = {shown} {estimate.get('unit', '')}".rstrip())
+    if undetermined := result.get("undetermined"):
+        lines.append(f"undetermined: {', '.join(undetermined)}")
+    notes = [
+        f"{key}: {len(result[key])}" for key in ("alternatives", "warnings") if result.get(key)
+    ]
+    return [*lines, ", ".join([f"2σ, flux {result.get('flux')}", *notes])]
+
+
+def run_lines(rows: list[dict[str, Any]]) -> Iterator[str]:
+    """Plain lines, which no narrow terminal cuts short and grep can search."""
+    table = [["uid", "scan", "started", "events", "status", "plan", "operator", "sample"]]
+    for row in rows:
+        status = "interrupted" if row["interrupted"] else row["exit_status"] or "not ended"
+        sample = f"{row['sample'] or '-'}{' (simulated)' if row['simulated'] else ''}"
+        cells = [row["uid"][:8], row["scan_id"] or "-", row["time"][:16].replace("T", " ")]
+        cells += [row["events"], status, row["plan"] or "-", row["operator"] or "-", sample]
+        table.append([printable(cell) for cell in cells])
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    for cells, result in zip(table, [None, *(row["result"] for row in rows)], strict=True):
+        yield "  ".join(map(str.ljust, cells, widths)).rstrip()
+        for line in _result_lines(result) if result else ():
+            yield f"{'':10}{printable(line)}"
