@@ -26,9 +26,8 @@ def check(bench: _BenchFile, as_json: AsJson = False) -> None:
     else:
         print(repr(opened).strip("<>"))
         for row in rows:
-            print(
-                f"{'ok' if row['ok'] else 'FAILED':7}{row['name']:19}{printable(row['identity'] or '')}"
-            )
+            verdict = "ok" if row["ok"] else "FAILED"
+            print(f"{verdict:7}{row['name']:19}{printable(row['identity'] or '')}".rstrip())
             if row["problem"]:
                 print(f"{'':7}{row['problem']}")
     if not all(row["ok"] for row in rows):

@@ -1,0 +1,121 @@
+"""Each driver through pyvisa or pyserial, to an emulator behind a pseudo-terminal or a socket."""
+
+import os
+import select
+import socket
+import threading
+import tty
+from contextlib import ExitStack, closing
+
+import pytest
+
+from bo_sps_bluesky.devices import Bench, BenchFile, InstrumentError
+from bo_sps_bluesky.devices._hardware import Hardware
+from bo_sps_bluesky.devices.drivers._waiting import Clock
+from bo_sps_bluesky.plans import measure_tensor
+from tests.devices.rig import GUESS, SHORT, Rig, describe
+
+
+def serve(emulator, descriptor, stop):
+    while not stop.is_set():
+        if select.select([descriptor], [], [], 0.05)[0]:
+            if not (data := os.read(descriptor, 4096)):
+                return
+            os.write(descriptor, emulator.exchange(data))
+
+
+def serve_socket(emulator, listener, stop):
+    while not stop.is_set():
+        if select.select([listener], [], [], 0.05)[0]:
+            with listener.accept()[0] as connection:
+                connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                serve(emulator, connection.fileno(), stop)
+
+
+@pytest.fixture
+def wire():
+    """Puts an emulator behind a real port, and gives its address."""
+    stop = threading.Event()
+    with ExitStack() as cleanup:
+
+        def connect(emulator, kind):
+            if kind == "socket":
+                end = cleanup.enter_context(socket.create_server(("127.0.0.1", 0)))
+                address, target = f"TCPIP::127.0.0.1::{end.getsockname()[1]}::SOCKET", serve_socket
+            else:
+                end, far = os.openpty()
+                tty.setraw(far)
+                cleanup.callback(lambda: (os.close(end), os.close(far)))
+                address, target = (
+                    os.ttyname(far) if kind == "serial" else f"ASRL{os.ttyname(far)}::INSTR",
+                    serve,
+                )
+            thread = threading.Thread(target=target, args=(emulator, end, stop), daemon=True)
+            thread.start()
+            cleanup.callback(lambda: (stop.set(), thread.join()))
+            return address
+
+        yield connect
+
+
+class SharedTime(Clock):
+    """The emulators' time, with a moment of real time for bytes to cross."""
+
+    def __init__(self, simulated):
+        self.now, self._simulated = simulated.now, simulated
+
+    def sleep(self, seconds):
+        super().sleep(0.001)
+        self._simulated.sleep(seconds)
+
+
+def wired_bench(rig, wire, timeout=10):
+    content = rig.bench.description.to_dict()
+    del content["simulator"]
+    for name, kind in (("pump", "visa"), ("probe", "visa"), ("generator", "socket")):
+        content[name] |= {"address": wire(rig.emulators[name], kind), "timeout": timeout}
+    for number, table in enumerate(content["offset"]["actuator"], 1):
+        kind = "serial" if table["driver"] == "kdc101" else "visa"
+        table |= {
+            "address": wire(rig.emulators[f"offset actuator {number}"], kind),
+            "timeout": timeout,
+        }
+    description = BenchFile.from_dict(content)
+    hardware = Hardware(description)
+    hardware.clock = SharedTime(rig.hardware.clock)
+    # The analyzer's own transport is the vendor's closed library, which only a data server answers.
+    hardware.session, hardware.positioner = rig.hardware.session, rig.hardware.positioner
+    return closing(Bench(description, hardware))
+
+
+@pytest.mark.parametrize(
+    ("generator", "actuator"),
+    [
+        ("keysight", "kdc101"),
+        ("rigol", "conex-cc"),
+        ("tektronix", "conex-cc"),
+        ("siglent", "kdc101"),
+    ],
+)
+def test_waveform_is_the_same_through_real_ports(wire, generator, actuator):
+    recipe, found = SHORT.replace(steps=SHORT.steps[2:]), []
+    for is_wired in (False, True):
+        rig = Rig(description=describe(generator, actuator))
+        with wired_bench(rig, wire) if is_wired else closing(rig.bench) as bench:
+            assert all(row["ok"] for row in bench.check())
+            rig.RE(measure_tensor(bench, GUESS, recipe))
+        assert rig.lit() == set()
+        found.append(rig.waveforms[0]["pwa_waveform"])
+    assert found[1] == pytest.approx(found[0], abs=1e-12)
+
+
+def test_silence_on_real_ports_is_named_instrument_by_instrument(wire):
+    rig = Rig()
+    silent = ["pump", "probe", "generator", "offset actuator 1"]
+    for name in silent:
+        rig.emulators[name].fault = "silence"
+    with wired_bench(rig, wire, timeout=0.3) as bench:
+        problems = {row["name"]: row["problem"] for row in bench.check()}
+        assert all(problems[name].startswith("does not answer") for name in silent)
+        with pytest.raises(InstrumentError, match="pump: does not answer"):
+            bench.connect()
