@@ -1,0 +1,192 @@
+from datetime import timedelta
+
+import numpy as np
+import pytest
+
+from bo_sps_bluesky import InputError
+from bo_sps_bluesky.analysis import FitCallback
+from bo_sps_bluesky.core import FitError
+from bo_sps_bluesky.plans import (
+    align_beams,
+    calibrate_offset,
+    calibrate_reference,
+    knife_edge,
+    measure_tensor,
+    paper_recipe,
+)
+from bo_sps_bluesky.sim import CORNER, TYPICAL_FAULTS, WITNESS, Faults
+from bo_sps_bluesky.storage import Catalog
+from tests.devices.rig import GUESS, SHORT, Rig, describe
+
+TRUTH = {
+    "quartz.kc": 10.76,
+    "quartz.ka": 6.4,
+    "quartz.theta": 35.4,
+    "quartz.phi": 45,
+    "Al.G": 110e6,
+}
+
+
+def tensor(rig, sample=GUESS):
+    token = rig.RE.subscribe(fitter := FitCallback())
+    rig.RE(measure_tensor(rig.bench, sample, paper_recipe(4)))
+    rig.RE.unsubscribe(token)
+    return fitter.result
+
+
+@pytest.fixture(scope="module")
+def story(tmp_path_factory):
+    """A faulty bench is measured on, calibrated, and started again from its catalog."""
+    rig, folder = Rig(faults=TYPICAL_FAULTS), tmp_path_factory.mktemp("catalog")
+    before = tensor(rig)
+    with Catalog(folder) as catalog:
+        rig.bench.use_catalog(catalog)
+        uids = [
+            rig.RE(plan)[0]
+            for plan in (
+                calibrate_offset(rig.bench, CORNER),
+                knife_edge(rig.bench, CORNER, spots=["8 um"]),
+                align_beams(rig.bench),
+                calibrate_reference(rig.bench, GUESS, position=WITNESS),
+            )
+        ]
+        assert rig.lit() == set()
+    restarted = Rig(faults=TYPICAL_FAULTS, seed=1)
+    with Catalog(folder, read_only=True) as catalog:
+        restarted.bench.use_catalog(catalog)
+        records = catalog.calibrations()
+    return {
+        "before": before,
+        "uids": uids,
+        "records": records,
+        "rig": restarted,
+        "after": tensor(restarted),
+    }
+
+
+def test_uncalibrated_tensor_is_visibly_wrong(story):
+    before = story["before"]
+    assert abs(before["quartz.phi"].value - 45) > 3
+    assert "opposite offsets differ" in before.warnings[0]
+
+
+def test_calibrated_tensor_is_right_within_its_uncertainty(story):
+    after = story["after"]
+    for name, value in TRUTH.items():
+        assert abs(after[name].value - value) < after[name].uncertainty, name
+    assert after["quartz.kc"].uncertainty < 0.045 * 10.76
+    assert after.quality < 1.05
+    assert after.asymmetry == {}
+
+
+def test_zero_is_found_to_a_tenth_of_a_micron_and_the_map_to_half_a_percent(story):
+    rig = story["rig"]
+    for target in [(0, 0), (60, 0), (0, -60), (-40, 40)]:
+        rig.bench.offset.set(target).wait()
+        assert np.hypot(*(rig.optics.offset() - target)) < max(0.1, 0.005 * np.hypot(*target))
+
+
+def test_knife_edge_gives_each_radius_to_one_percent():
+    rig = Rig(
+        description=describe(
+            spot={"place": [{"name": "oval", "radius": [6e-6, 11e-6], "position": 1}]}
+        ),
+        faults=TYPICAL_FAULTS,
+    )
+    rig.RE(knife_edge(rig.bench, CORNER))
+    (found,) = rig.bench.calibrations.in_force()
+    assert found.values["radius"] == pytest.approx([6.6e-6, 12.1e-6], rel=0.01)
+    assert found.values["pump"] == pytest.approx(1.15 * np.array([6.6e-6, 12.1e-6]), rel=0.01)
+    assert rig.bench.sample_stage.position == (0, 0)
+
+
+def test_swapped_and_reversed_actuators_are_found():
+    rig = Rig(faults=Faults(rotation=100, offset_scale=0.8))
+    rig.RE(calibrate_offset(rig.bench, CORNER))
+    rig.bench.offset.set((30, 10)).wait()
+    assert rig.optics.offset() == pytest.approx([30, 10], abs=0.15)
+
+
+def test_calibrations_are_stored_with_date_and_run_and_copied_into_runs(story):
+    assert [(r["kind"], r["run"]) for r in story["records"]] == list(
+        zip(["offset map", "spot", "zero", "reference"], story["uids"], strict=True)
+    )
+    assert story["after"].measurements[0].metadata["calibration"] == story["records"]
+    assert all(
+        record["time"].startswith("20") and record["format"] == 1 for record in story["records"]
+    )
+
+
+def test_witnesss_covariance_is_carried_with_its_correlations(story):
+    told = story["after"].sample
+    names, covariance = list(told.inputs()), told.input_covariance()
+    assert told.parameters()["Al.thickness"] == pytest.approx(
+        105e-9, abs=told.inputs()["Al.thickness"]
+    )
+    assert told.bench.bandwidth == pytest.approx(2e8, rel=0.05)
+    i, j = names.index("Al.thickness"), names.index("Al.C")
+    assert covariance[i, j] < -0.7 * np.sqrt(covariance[i, i] * covariance[j, j])
+
+
+def test_witness_is_not_applied_to_another_film(story):
+    calibrations = story["rig"].bench.calibrations
+    told, notes = calibrations.applied_to(GUESS.with_values({"Al.thickness": 80e-9}), ["8 um"])
+    assert (told.layers[0].thickness, told.layers[0].uncertainty) == (
+        80e-9,
+        GUESS.layers[0].uncertainty,
+    )
+    assert "film was not used" in notes[0]
+    assert told.bench.bandwidth is not None
+
+
+def test_old_calibration_warns_and_a_new_map_retires_the_witness(story):
+    rig = Rig()
+    for each in story["rig"].bench.calibrations.in_force():
+        rig.bench.calibrations.add(
+            each.replace(time=each.time - timedelta(days=45 * (each.kind == "zero")))
+        )
+    with pytest.warns(UserWarning, match=r"zero calibration is 45\.0 days old: run align_beams"):
+        rig.RE(measure_tensor(rig.bench, GUESS, SHORT))
+    rig.bench.calibrate("offset map", "uid", {"matrix": [[400, 0], [0, 400]], "uncertainty": 0.002})
+    assert "reference" not in [each.kind for each in rig.bench.calibrations.in_force()]
+
+
+def test_witness_on_a_sound_bench_changes_nothing_much():
+    rig = Rig()
+    rig.RE(calibrate_reference(rig.bench, GUESS, position=WITNESS))
+    after = tensor(rig)
+    for name, value in TRUTH.items():
+        assert abs(after[name].value - value) < after[name].uncertainty, name
+
+
+@pytest.mark.parametrize(
+    ("options", "plan", "error", "message"),
+    [
+        ({}, lambda bench: knife_edge(bench, (0, 0)), FitError, "no edge was found"),
+        ({"faults": Faults(zero=(9e-5, 0))}, align_beams, FitError, "there is no signal"),
+        (
+            {"faults": TYPICAL_FAULTS},
+            lambda bench: calibrate_reference(bench, GUESS, position=WITNESS),
+            FitError,
+            "nothing was changed",
+        ),
+        (
+            {"description": describe(stage=None)},
+            lambda bench: knife_edge(bench, CORNER),
+            InputError,
+            "needs a sample stage",
+        ),
+        (
+            {"description": describe(pwa={"pump_input": None})},
+            lambda bench: calibrate_offset(bench, CORNER),
+            InputError,
+            "pump_input",
+        ),
+    ],
+)
+def test_calibration_that_fails_says_why_and_changes_nothing(options, plan, error, message):
+    rig = Rig(**options)
+    with pytest.raises(error, match=message):
+        rig.RE(plan(rig.bench))
+    assert rig.bench.calibrations.in_force() == []
+    assert rig.lit() == set()

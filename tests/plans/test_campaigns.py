@@ -1,0 +1,112 @@
+import numpy as np
+import pytest
+from ophyd import Signal, SoftPositioner
+
+from bo_sps_bluesky import InputError
+from bo_sps_bluesky.analysis import Campaign, FitCallback
+from bo_sps_bluesky.devices import InstrumentError
+from bo_sps_bluesky.plans import _campaigns, map_sample, measure_series
+from bo_sps_bluesky.sim import paper_guess, paper_sample
+from bo_sps_bluesky.storage import Catalog
+from tests.devices.rig import Rig
+
+RECIPE = {
+    "step": [
+        {"frequency": 100, "spot": 8e-6, "offset": o, "power": 0.01}
+        for o in [(3e-5, 0), (0, 3e-5), (2e-5, 2e-5)]
+    ]
+}
+TOLD = paper_sample(2).replace(
+    layers=[
+        paper_sample(2).layers[0],
+        paper_guess(2).layers[1].replace(C=1.94e6, fit=["kc", "ka", "phi"]),
+    ]
+)
+
+
+@pytest.fixture(scope="module")
+def catalog(tmp_path_factory):
+    with Catalog(tmp_path_factory.mktemp("campaigns")) as opened:
+        yield opened
+
+
+def rig_with(catalog, sample):
+    rig = Rig(sample)
+    rig.RE.subscribe(catalog)
+    rig.bench.use_catalog(catalog)
+    return rig
+
+
+def test_interrupted_map_goes_on_where_it_stopped_and_is_drawn(catalog, tmp_path):
+    def grains(x, y):
+        return paper_sample(2).with_values({"quartz.phi": x / 2, "quartz.kc": 10 + y / 50})
+
+    def mapping(rig, **options):
+        return map_sample(rig.bench, TOLD, [-60, 100], [0, 100], RECIPE, name="grains", **options)
+
+    first = rig_with(catalog, grains)
+    first.RE.subscribe(FitCallback(catalog))
+    first.RE.msg_hook = lambda _: setattr(
+        first.emulators["pump"], "fault", "interlock" if len(first.waveforms) == 7 else None
+    )
+    with pytest.raises(InstrumentError):
+        first.RE(mapping(first))
+
+    second = rig_with(catalog, grains)
+    second.RE(mapping(second, figure=str(tmp_path / "map.png")))
+    assert [start["campaign"]["point"] for start in second.of_kind("start")] == [
+        [-60, 100],
+        [100, 100],
+    ]
+    assert (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")
+
+    campaign = Campaign.load(catalog, "grains")
+    x, y = campaign.points.T
+    assert campaign.values("quartz.phi")[0] == pytest.approx(x / 2, abs=0.5)
+    assert campaign.values("quartz.kc")[0] == pytest.approx(10 + y / 50, rel=0.01)
+    direction = campaign.plot(["quartz.phi"]).axes[0]
+    np.testing.assert_allclose(
+        direction.collections[0].get_array().reshape(2, 2), [[-30, 50]] * 2, atol=0.5
+    )
+
+    with pytest.raises(InputError, match="another campaign called 'grains'"):
+        second.RE(
+            map_sample(second.bench, TOLD.replace(name="other"), [0], [0], RECIPE, name="grains")
+        )
+
+
+class Cryostat(SoftPositioner):
+    """It says at once that it has arrived, but the sample takes some readings to follow."""
+
+    kelvin = 300.0
+
+    def read(self):
+        self.kelvin += 0.6 * (self.position - self.kelvin)
+        return {self.name: {"value": self.kelvin, "timestamp": 0.0}}
+
+
+def test_series_waits_for_the_temperature_to_settle_and_plots_against_it(catalog, monkeypatch):
+    monkeypatch.setattr(_campaigns, "_POLL", 0.01)
+    cryostat = Cryostat(name="temperature", egu="K", init_pos=300.0)
+    rig = rig_with(
+        catalog, lambda x, y: paper_sample(2).with_values({"quartz.kc": 3240 / cryostat.kelvin})
+    )
+    rig.RE(measure_series(rig.bench, TOLD, cryostat, [200, 250], RECIPE, hold=0.03, name="cold"))
+    campaign = Campaign.load(catalog, "cold", executor=1)
+    assert campaign.points[:, 0] == pytest.approx([200, 250], abs=0.02)
+    assert campaign.values("quartz.kc")[0] == pytest.approx([16.2, 12.96], rel=0.01)
+    assert campaign.plot().axes[0].get_xlabel() == "temperature (K)"
+
+
+def test_positioner_that_never_settles_is_named(catalog, monkeypatch):
+    monkeypatch.setattr(_campaigns, "_POLL", 0.01)
+    rig, stuck = rig_with(catalog, None), Signal(name="heater")
+    stuck.read = lambda: {"heater": {"value": 290.0, "timestamp": 0.0}}
+    with pytest.raises(InstrumentError, match="heater: did not settle at 300"):
+        rig.RE(measure_series(rig.bench, TOLD, stuck, [300], RECIPE, hold=0, timeout=0.05))
+
+
+def test_campaign_needs_a_catalog():
+    rig = Rig()
+    with pytest.raises(InputError, match="use_catalog"):
+        rig.RE(map_sample(rig.bench, TOLD, [0], [0], RECIPE))
