@@ -1,6 +1,6 @@
 """Feed damaged files to every reader, and report any traceback, hang or crash.
 
-python benchmarks/fuzz_readers.py [SECONDS] [SEED]
+python -m benchmarks.fuzz_readers [SECONDS] [SEED]
 
 A file that fails is kept in the folder that is printed first.
 """

@@ -1,6 +1,6 @@
 """What large inputs cost: refusal past each limit under a 1 GB cap, and growth with size.
 
-python benchmarks/limits.py
+python -m benchmarks.limits
 """
 
 import io

@@ -98,18 +98,28 @@ def allocate(
         spare = budget - toll[index].sum()
         if not index or spare <= 0:
             return np.inf, times
-        start = np.maximum(list(times.values()), 0.01 * budget)
+        start = np.maximum(list(times.values()), 0.002 * budget)
         cost, best = _share(goal, rates[index], shortest[index], spare, start)
         return cost * (1 + _WORTHWHILE) ** len(index), dict(zip(index, best.tolist(), strict=True))
 
+    def leaps(times: dict[int, float]) -> list[dict[int, float]]:
+        """The settings that do best if given nearly all the time, which no gradient would show."""
+        small = {i: 0.02 * time for i, time in times.items()}
+        base = np.tensordot(list(small.values()), rates[list(small)], 1)
+        costs = [np.sum(goal.variances(base + budget * rate)[0] ** goal.power) for rate in rates]
+        best = [i for i in np.argsort(costs).tolist() if i not in times and toll[i] < budget]
+        return [small | {added: budget} for added in best[:_TRIALS]]
+
     cost, chosen = optimised(chosen)
-    for _ in range(4 * _MOST_SETTINGS):
+    for attempt in range(4 * _MOST_SETTINGS):
         times = np.zeros(len(rates))
         times[list(chosen)] = list(chosen.values())
         promising = [i for i in np.argsort(goal.cost(rates, times)[1]).tolist() if i not in chosen]
         trials = [{i: t for i, t in chosen.items() if i != dropped} for dropped in chosen]
         if len(chosen) < _MOST_SETTINGS:
             trials += [chosen | {added: 0.1 * budget} for added in promising[:_TRIALS]]
+        if attempt < _TRIALS:
+            trials += leaps(chosen)
         better, candidate = min(map(optimised, trials), key=lambda pair: pair[0])
         if not better < cost * (1 - 1e-4):
             break

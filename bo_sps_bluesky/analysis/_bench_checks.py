@@ -1,4 +1,4 @@
-"""Faults of the bench that the data themselves reveal: the offset's zero and the duty cycle."""
+"""Faults of the bench that the data themselves reveal: offset zero, duty cycle, bandwidth."""
 
 import math
 from collections.abc import Iterator
@@ -15,7 +15,8 @@ from ._solve import Solution
 from ._waveform_term import WaveformTerm
 
 ZERO = ("bench.zero_x", "bench.zero_y")
-DUTY = "bench.duty"
+DUTY, BANDWIDTH = "bench.duty", "bench.bandwidth"
+_FAST = 1e5  # Hz: below it no working detector leaves a mark
 _NEGLIGIBLE_ZERO = 2e-3  # of the spot radius
 _NEGLIGIBLE_DUTY = 1e-4
 
@@ -99,6 +100,27 @@ def duty_off_half(solution: Solution) -> float | None:
     if not is_real or size < _NEGLIGIBLE_DUTY:
         return None
     return 0.5 + math.copysign(min(size, 0.3), np.sign(shifts).sum())
+
+
+def likely_bandwidth(solution: Solution) -> float | None:
+    """A start for the detector's bandwidth, if none is known and a fast waveform fits badly."""
+    if solution.problem.space.sample.bench.bandwidth is not None:
+        return None
+    suspects = [
+        term.dataset.frequency
+        for term, widening in zip(solution.problem.terms, solution.noise.widening, strict=True)
+        if isinstance(term, WaveformTerm) and term.dataset.pump is None and widening > 1
+    ]
+    return 30 * max(suspects) if suspects and max(suspects) >= _FAST else None
+
+
+def explains_more(richer: Solution, plainer: Solution) -> bool:
+    """Whether one more parameter has removed most of the structure of the worst residual."""
+    worst = int(np.argmax(plainer.noise.widening))
+    is_quieter = richer.noise.rms[worst] < plainer.noise.rms[worst]
+    return bool(
+        is_quieter and richer.noise.widening[worst] < max(plainer.noise.widening[worst] / 3, 1.01)
+    )
 
 
 def also_fitting(

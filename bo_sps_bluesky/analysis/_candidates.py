@@ -16,7 +16,7 @@ from ._sensitivity import blank_waveform
 from ._terms import Block
 from ._waveform_term import WaveformTerm
 
-_RADII = (1.0, 2.0, 3.0, 5.0, 7.5, 10.0)
+_RADII = (1.0, 1.5, 2.0, 2.5, 3.5, 5.0, 7.5, 10.0)
 _FEWEST_PERIODS = 10
 _FAINTEST = 1e-3
 _HEADROOM = 0.9  # of the largest rise, since the sample is only roughly known
@@ -40,7 +40,7 @@ def safe_power(
 
 def _frequencies(limits: DesignLimits) -> list[float]:
     low, high = limits.lowest_frequency, limits.highest_frequency
-    round_numbers = [step * 10.0**power for power in range(-2, 12) for step in (1, 3)]
+    round_numbers = [step * 10.0**power for power in range(-2, 12) for step in (1, 2, 5)]
     return sorted({low, high, *(f for f in round_numbers if 1.5 * low < f < high / 1.5)})
 
 

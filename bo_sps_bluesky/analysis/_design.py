@@ -107,7 +107,7 @@ def _goal(
     ]
     if not gradients:
         raise InputError("no setting within these limits is sensitive to what is fitted")
-    return Goal(space, np.array(gradients), known, power=4.0 if asked[0][1] else 1.0)
+    return Goal(space, np.array(gradients), known, power=10.0 if asked[0][1] else 1.0)
 
 
 def choose_steps(

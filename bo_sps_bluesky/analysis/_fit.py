@@ -10,7 +10,17 @@ from ..data import Measurement
 from ..physics import Sample
 from . import _warnings as words
 from ._asymmetry import both_readings, shows_tilt
-from ._bench_checks import DUTY, ZERO, also_fitting, duty_off_half, misplaced_zeros, paired_axes
+from ._bench_checks import (
+    BANDWIDTH,
+    DUTY,
+    ZERO,
+    also_fitting,
+    duty_off_half,
+    explains_more,
+    likely_bandwidth,
+    misplaced_zeros,
+    paired_axes,
+)
 from ._curves import curve_of, dataset_summaries, quality_of
 from ._estimates import Findings, assess, cover_close_twin
 from ._problem import Problem
@@ -64,6 +74,14 @@ def _best_fit(measurements: tuple[Measurement, ...], notes: list[str]) -> tuple[
         solution = _solve(also_fitting(solution.problem.measurements, zeros))
     if solution.noise.widening.max() > 1 or not solution.converged:
         solution = search_widely(solution)
+    if corner := likely_bandwidth(solution):
+        slowed = _solve(also_fitting(solution.problem.measurements, [BANDWIDTH], bandwidth=corner))
+        if explains_more(slowed, solution):
+            notes.append(
+                "The fast waveforms show the detector's bandwidth, so bench.bandwidth was fitted "
+                "as that of a first-order filter. Calibrate it, or record the pump's waveform."
+            )
+            solution = slowed
     return solution, bool(zeros)
 
 

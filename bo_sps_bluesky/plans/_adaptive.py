@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from bluesky.utils import MsgGenerator, plan
 
-from ..analysis import DesignLimits, FitResult, fit
+from ..analysis import DesignLimits, FitResult, fit, forecast
 from ..analysis._design import choose_steps
 from ..analysis._wishes import Target, check_wishes, standing
 from ..core import InputError, to_number
@@ -22,7 +22,8 @@ from ._stubs import in_background
 
 _GUESS_FACTOR = 10  # how far off the conductivity may be
 _FIRST_DURATION = 1.0
-_AT_THE_FLOOR = 0.3  # noise over the inputs' part, at which averaging for ever would gain 4 %
+_LITTLE_NOISE = 0.3  # over the inputs' part: averaging for ever would gain 4 %
+_WORTHWHILE = 0.1  # of the uncertainty: a smaller gain is not worth more time
 
 
 def _first_look(bench: Bench, sample: Sample, axes: Axes) -> Recipe:
@@ -81,19 +82,31 @@ class _Loop:
         excesses, noise_shares = standing(result, self.wanted, self.target)
         if excesses.max() <= 1:
             return [], "the target was reached"
-        is_floored = (noise_shares < _AT_THE_FLOOR) & (excesses > np.hypot(1, noise_shares))
-        if np.all((excesses <= 1) | is_floored):
-            return [], "the inputs' uncertainties set a floor above the target"
         spent = sum(step.duration + self.limits.overhead for step in self.steps)
+        limits, left = _measured_noise(result, self.events, self.limits), self.budget - spent
+
+        def best_steps(seconds: float) -> list[Step]:
+            return choose_steps(model, limits, seconds, self.wanted, self.target, axes, self.steps)
+
+        short = [name for name, excess in zip(self.wanted, excesses, strict=True) if excess > 1]
+        if np.all(noise_shares[excesses > 1] < _LITTLE_NOISE):
+            # The floor depends on the settings, so ask what all the time left could still do.
+            hoped = forecast(
+                model,
+                limits,
+                Recipe(step=(*self.steps, *best_steps(left))),
+                wanted=short,
+                axes=axes,
+            ).expected
+            gains = [1 - e.uncertainty / result[name].uncertainty for name, e in hoped.items()]
+            reaches = any(
+                excesses[self.wanted.index(n)] * (1 - g) < 0.98
+                for n, g in zip(hoped, gains, strict=True)
+            )
+            if max(gains, default=0) < _WORTHWHILE and not reaches:
+                return [], "the inputs' uncertainties set a floor above the target"
         # Doubling wastes at most half, and keeps the fit that guides each round as good as can be.
-        batch = min(spent, self.budget - spent)
-        limits = _measured_noise(result, self.events, self.limits)
-        chosen = (
-            choose_steps(model, limits, batch, self.wanted, self.target, axes, self.steps)
-            if batch > 0
-            else []
-        )
-        return chosen, "the time ran out"
+        return best_steps(min(spent, left)), "the time ran out"
 
 
 @plan
@@ -104,6 +117,7 @@ def measure_adaptive(
     target: float | str | dict[str, float] = 0.02,
     time: float | str = 600.0,
     wanted: Sequence[str] | None = None,
+    refine_inputs: bool = True,
     axes: Sequence[Sequence[float]] | None = None,
     md: dict[str, Any] | None = None,
 ) -> MsgGenerator[str]:
@@ -121,12 +135,16 @@ def measure_adaptive(
         The budget in seconds, for averaging and moving.
     wanted : list of str, optional
         The parameters that the target is for. By default all that are fitted.
+    refine_inputs : bool
+        Sets the sample's option of that name. Without it, an early waveform that is exposed to
+        an input's error keeps its weight, and can hold the floor up.
     axes : 3 x 3 list, optional
         The bench's x, y and z in the sample's frame, for another face.
     md : dict, optional
         More metadata.
     """
     told, face = as_value(Sample, sample), IDENTITY if axes is None else check_axes(axes)
+    told = told.replace(options=told.options.replace(refine_inputs=refine_inputs))
     budget, limits, first = (
         to_number(time, "s"),
         design_limits(bench),

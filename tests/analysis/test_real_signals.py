@@ -117,6 +117,13 @@ def test_detector_bandwidth_is_given_or_fitted(bench):
     assert_recovers(fit(measure(truth, guess(START, bench=bench), CASE_1, noise=3e-4)), truth)
 
 
+def test_slow_detector_that_nobody_mentioned_is_noticed_and_fitted():
+    truth = TRUTH.replace(bench={"bandwidth": 2e8})
+    result = fit(measure(truth, guess(START), CASE_1, noise=3e-4))
+    assert_recovers(result, truth)
+    assert "bench.bandwidth was fitted" in result.warnings[0]
+
+
 def test_measured_pump_waveform_serves_as_transfer_function():
     harmonics, rng = np.arange(513), np.random.default_rng(0)
 

@@ -65,10 +65,6 @@ def free_port():
 def test_queued_measurement_runs_through_a_real_manager(listed):
     folder, environment = listed
     redis_port, address = free_port(), f"tcp://127.0.0.1:{free_port()}"
-    (folder / "permissions.yaml").write_text(
-        "user_groups:\n  root: &all {allowed_plans: [null], allowed_devices: [null]}\n  "
-        "primary: *all\n"
-    )
     redis = ["redis-server", "--bind", "127.0.0.1", "--port", str(redis_port), "--save", ""]
     manager = [
         *(
@@ -80,7 +76,7 @@ def test_queued_measurement_runs_through_a_real_manager(listed):
         ),
         *("--zmq-control-addr", address, "--zmq-publish-console", "OFF"),
         *("--existing-plans-devices", folder / "existing_plans_and_devices.yaml"),
-        *("--user-group-permissions", folder / "permissions.yaml"),
+        *("--user-group-permissions", STARTUP),
     ]
     with ExitStack() as cleanup:
         log = cleanup.enter_context((folder / "log").open("w"))

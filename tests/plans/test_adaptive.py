@@ -15,7 +15,18 @@ WELL_CALIBRATED = describe(calibration={"spot_uncertainty": 0.002, "offset_uncer
 
 def isotropic(k, *, told=False, errors=None):
     film = FILM | ({"G": 5e7, "fit": ["G"], "uncertainty": errors or {}} if told else {})
-    return Sample(layer=[film, {"name": "base", "k": k, "C": 1.8e6, "fit": ["k"] * told}])
+    return Sample(
+        layer=[
+            film,
+            {
+                "name": "base",
+                "k": k,
+                "C": 1.8e6,
+                "fit": ["k"] * told,
+                "uncertainty": {"C": "3 %"} if errors else {},
+            },
+        ]
+    )
 
 
 def adapt(rig, sample, **options):
@@ -42,7 +53,7 @@ def test_target_is_reached_from_a_guess_ten_times_off_without_overheating(k, gue
 
 def test_it_stops_at_the_floor_that_the_inputs_set():
     estimate, reason = adapt(
-        Rig(isotropic(8)), isotropic(3, told=True, errors=FILM_ERRORS), target=1e-4, time="1 hour"
+        Rig(isotropic(8)), isotropic(3, told=True, errors=FILM_ERRORS), target=1e-4, time="5 min"
     )
     assert "floor" in reason
     assert estimate.budget["noise"] < 0.3 * estimate.uncertainty

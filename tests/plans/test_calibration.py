@@ -67,7 +67,7 @@ def story(tmp_path_factory):
 def test_uncalibrated_tensor_is_visibly_wrong(story):
     before = story["before"]
     assert abs(before["quartz.phi"].value - 45) > 3
-    assert "opposite offsets differ" in before.warnings[0]
+    assert any("opposite offsets differ" in warning for warning in before.warnings)
 
 
 def test_calibrated_tensor_is_right_within_its_uncertainty(story):

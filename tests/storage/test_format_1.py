@@ -10,7 +10,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bo_sps_bluesky.analysis import fit
+from bo_sps_bluesky.analysis import FitResult, fit
+from bo_sps_bluesky.data import Recipe
+from bo_sps_bluesky.devices import Calibration
 from bo_sps_bluesky.storage import Catalog, load_job
 
 
@@ -39,7 +41,12 @@ def test_a_catalog_of_format_1_opens(example):
     with Catalog(folder / "catalog") as catalog:
         assert_is_the_run(catalog.measurement(-1), content)
         assert catalog.results(-1) == content["results"]
-        assert [record["format"] for record in catalog.calibrations()] == [1]
+        assert [Calibration.from_dict(each).kind for each in catalog.calibrations()] == ["zero"]
+    assert (
+        FitResult.from_dict(content["results"][0]).to_dict()["parameters"]
+        == content["results"][0]["parameters"]
+    )
+    assert Recipe.from_dict(content["start"]["recipe"]).steps[0].frequency == 100
 
 
 @pytest.mark.parametrize("name", ["run.h5", "run.json", "run.csv", "catalog/journal/stored/*"])
