@@ -43,7 +43,7 @@ def test_examples_of_a_page_run(page, lab):
     assert len(namespace) > 1
 
 
-def in_ipython(code, *options, **environment):
+def in_ipython(code, *options, launcher=(), **environment):
     Path("typed.py").write_text(code, encoding="utf-8")
     clean = {
         k: v
@@ -51,6 +51,7 @@ def in_ipython(code, *options, **environment):
         if k not in ("MPLBACKEND", "DISPLAY") and not k.startswith("BO_SPS")
     }
     command = [
+        *launcher,
         sys.executable,
         "-m",
         "IPython",
@@ -60,7 +61,10 @@ def in_ipython(code, *options, **environment):
         "%run -i typed.py",
     ]
     done = subprocess.run(
-        command, env=clean | environment | {"IPYTHONDIR": str(Path("ipython").resolve())}, capture_output=True, text=True
+        command,
+        env=clean | environment | {"IPYTHONDIR": str(Path("ipython").resolve())},
+        capture_output=True,
+        text=True,
     )
     assert "Traceback" not in done.stdout + done.stderr, done.stdout[-3000:] + done.stderr[-3000:]
     return done.stdout
@@ -81,6 +85,7 @@ print("scan", RE.md["scan_id"], "checked")
     assert "scan 6 checked" in shown
 
 
+@pytest.mark.skipif(not shutil.which("xvfb-run"), reason="needs a virtual screen")
 def test_profile_draws_live_plots_under_qt(lab):
     pytest.importorskip("PySide6.QtWidgets", reason="needs a Qt binding", exc_type=ImportError)
     code = """
@@ -89,8 +94,7 @@ RE(measure_tensor(bench, "analysis/at-cut-quartz.toml", "plans/short.toml"))
 plt.pause(0.5)
 print([(name, len(plt.figure(name).axes)) for name in plt.get_figlabels()])
 """
-    # --matplotlib=qt comes to the same, but matplotlib refuses it with no screen.
-    shown = in_ipython(code, "--gui=qt", MPLBACKEND="qtagg", QT_QPA_PLATFORM="offscreen")
+    shown = in_ipython(code, "--matplotlib=qt", launcher=["xvfb-run", "-a"])
     assert "[('BO-SPS waveform', 1), ('BO-SPS fit', 16)]" in shown
 
 

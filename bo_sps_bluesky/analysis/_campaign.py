@@ -11,6 +11,7 @@ from ..physics._tensor import Array
 from ._batch import fit_each
 from ._parallel import Workers
 from ._result import FitResult
+from ._sources import when_needed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,7 +27,9 @@ def finished_runs(catalog: "Catalog", name: str) -> dict[tuple[float, ...], Any]
         Key("stop.exit_status") == "success"
     )
     runs = sorted(found.values(), key=lambda run: run.start["time"])
-    return {tuple(run.start["campaign"]["point"]): run for run in runs}
+    # RE.stop() ends a run early, and still calls it a success.
+    whole = (r for r in runs if r.stop["num_events"].get("primary", 0) >= r.start["num_points"])
+    return {tuple(run.start["campaign"]["point"]): run for run in whole}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,18 +60,16 @@ class Campaign:
         runs = list(finished_runs(catalog, name).values())
         if not runs:
             raise InputError(f"the catalog has no finished run of a campaign called {name!r}")
-        stored = [[] if sample else catalog.results(run.start["uid"]) for run in runs]
-        alone = [[each for each in results if len(each["runs"]) == 1] for results in stored]
+        uids = [run.start["uid"] for run in runs]
+        latest = {} if sample else {row["uid"]: row["result"] for row in catalog.summaries()}
         results: list[FitResult | None] = [
-            FitResult.from_dict(each[-1]) if each else None for each in alone
+            FitResult.from_dict(stored) if stored and stored["runs"] == [uid] else None
+            for uid, stored in ((uid, latest.get(uid)) for uid in uids)
         ]
         missing = [number for number, result in enumerate(results) if result is None]
-        refits = (
-            fit_each(
-                [runs[n] for n in missing], sample=sample, executor=executor, progress=progress
-            )
-            if missing
-            else ()
+        sources = when_needed(catalog, [uids[number] for number in missing])
+        refits = fit_each(
+            sources, sample=sample, executor=executor, progress=progress and bool(missing)
         )
         for number, outcome in zip(missing, refits, strict=True):
             if isinstance(outcome, FitResult):

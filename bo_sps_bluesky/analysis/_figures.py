@@ -111,7 +111,7 @@ def _draw_row(row: Sequence[Axes], curve: Curve, window: tuple[float, float]) ->
             _plain_log_ticks(zoom.xaxis)
             _plain_log_ticks(zoom.yaxis)
         residual.plot(curve.x, 100 * (curve.data - curve.model), **_DATA)
-        residual.set(xlabel=curve.x_label, ylabel="data − fit (% of swing)")
+        residual.set(xlabel=curve.x_label, ylabel="residual (%)")
         return
     whole.lines[0].set_markersize(4)
     residual.plot(curve.x, curve.data - curve.model, **_DATA | {"markersize": 4})
@@ -142,7 +142,7 @@ def fit_figure(result: FitResult, figure: Figure | None = None) -> Figure:
         wspace=0.36,
         hspace=0.55,
     )
-    styles = _styles(found)
+    styles, is_roomy = _styles(found), figure.get_figheight() > 0.8 * height
     for number, (curve, each) in enumerate(zip(curves, found, strict=True)):
         row = [figure.add_subplot(grid[number, column]) for column in (0, 1, 2, 4)]
         _draw_row(row, curve, result.sample.options.window)
@@ -151,6 +151,7 @@ def fit_figure(result: FitResult, figure: Figure | None = None) -> Figure:
             axes.tick_params(labelsize=8)
             axes.xaxis.label.set_fontsize(9)
             axes.yaxis.label.set_fontsize(9)
+            axes.xaxis.label.set_visible(is_roomy or number == len(curves) - 1)
     figure.axes[0].legend(fontsize=8, frameon=False)
     rest = f" (first {MOST_ROWS} of {len(result.curves)})" * (len(result.curves) > MOST_ROWS)
     figure.suptitle(heading_of(result)[-150:] + rest, y=1 - 0.12 / height, parse_math=False)

@@ -3,12 +3,16 @@
 import os
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 from .. import storage
 from ..core import InputError
 from ..data import Measurement
 from ..physics import Sample
+
+if TYPE_CHECKING:
+    from ..storage import Catalog
 
 Source = Any
 """A Measurement, a stored run, or the path of a job file or an exported run."""
@@ -19,11 +23,18 @@ def as_sample(sample: Sample | str | os.PathLike[str]) -> Sample:
     return sample if isinstance(sample, Sample) else Sample.load(sample)
 
 
+def when_needed(catalog: "Catalog", keys: Iterable[int | str]) -> list[Source]:
+    """Runs as sources that are read only in their turn, and by the quickest way."""
+    return [partial(catalog.measurement, key, quickly=True) for key in keys]
+
+
 def _read(source: Source) -> list[Measurement]:
     if isinstance(source, Measurement):
         return [source]
     if isinstance(source, str | os.PathLike):
         return storage.load_job(source)
+    if isinstance(source, partial):
+        return _read(source())
     if hasattr(source, "documents"):
         return [storage.measurement_from_run(source)]
     raise InputError(

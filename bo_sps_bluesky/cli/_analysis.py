@@ -159,11 +159,13 @@ def fit(
     executor = int(workers) if workers and workers.isdecimal() else workers
     with chatter_to_stderr(), ExitStack() as cleanup:
         from .. import analysis
-        from ..analysis._sources import gather
+        from ..analysis._sources import gather, when_needed
 
         opened = cleanup.enter_context(_open(catalog, store)) if catalog else None
         names = [str(job) for job in jobs or ()] or keys or ["-1"]
-        sources = [opened[name] for name in names] if opened is not None else names
+        sources: list[Any] = names
+        if opened is not None:
+            sources = when_needed(opened, names) if each else [opened[name] for name in names]
         if each:
             outcomes = _fit_each(sources, names, {"sample": sample, "executor": executor}, opened)
         else:

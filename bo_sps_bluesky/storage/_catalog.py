@@ -17,13 +17,13 @@ from ._exchange import write_record
 from ._folder import open_folder
 from ._imported import load_records
 from ._journal import with_stop
-from ._measurement import measurement_from_run
+from ._measurement import measurement_from_run, to_measurement
 from ._metadata import check_metadata
 from ._record import Record
 from ._recorder import Recorder
 from ._search import When
 from ._server import open_server
-from ._stored import read_run
+from ._stored import read_beside, read_run
 
 Key = int | str
 """A uid or its start, a scan_id, or -1 for the latest run."""
@@ -163,10 +163,15 @@ class Catalog:
             latest = _notes.latest_by_run(connection.results, "result", {r["uid"] for r in rows})
         return [row | {"result": latest.get(row["uid"])} for row in rows]
 
-    def measurement(self, key: Key) -> Measurement:
-        """All that a fit needs of a run."""
+    def measurement(self, key: Key, *, quickly: bool = False) -> Measurement:
+        """All that a fit needs of a run.
+
+        `quickly` takes the readings from the run's journal, if that is still there and whole.
+        """
         with self._reading() as connection:
-            return measurement_from_run(_search.find(connection.runs, key))
+            run = _search.find(connection.runs, key)
+            record = read_beside(run, connection.journal) if quickly else None
+            return to_measurement(record) if record else measurement_from_run(run)
 
     def store_result(self, result: Document, run_uids: Key | Iterable[Key]) -> str:
         """Store a result, linked to the runs it came from. Returns its own key."""

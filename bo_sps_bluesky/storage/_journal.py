@@ -19,6 +19,15 @@ _SPARE_BYTES = 1 << 20
 _INTERRUPTED = "interrupted: the measuring process ended before the run did"
 
 
+def _ending(uid: str) -> str:
+    return f"-{re.sub('[^0-9a-zA-Z]', '', uid):.8}.jsonl"
+
+
+def stored_journals(folder: Path, uid: str) -> Iterator[Path]:
+    """The journals, among those set aside, that may be this run's."""
+    return (folder / "stored").glob(f"*{_ending(uid)}")
+
+
 def try_lock(path: Path, seconds: float = 0) -> BaseFileLock | None:
     """A lock, or None if another holds it. The system frees it when its process dies."""
     lock = FileLock(path, thread_local=False)
@@ -67,7 +76,7 @@ class Journal(JournalFile):
     """
 
     def __init__(self, folder: Path, uid: str) -> None:
-        path = folder / f"{time.time_ns()}-{re.sub('[^0-9a-zA-Z]', '', uid):.8}.jsonl"
+        path = folder / f"{time.time_ns()}{_ending(uid)}"
         self._end = self._size = 0
         self._rescue: Path | None = None
         try:

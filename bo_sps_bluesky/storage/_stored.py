@@ -5,9 +5,11 @@ rewind, and `read()` fails while a writer is between an event's array and its ro
 """
 
 import json
+from pathlib import Path
 from typing import Any
 
 from ._documents import Document, to_json
+from ._journal import read_journal, stored_journals
 from ._record import Record, Stream, without_links
 
 
@@ -51,3 +53,18 @@ def read_run(run: Any, streams: tuple[str, ...] | None = None) -> Record:
         if streams is None or name.startswith(streams):
             record.streams[name] = _read_stream(node, record.stop is None)
     return record
+
+
+def read_beside(run: Any, journals: Path) -> Record | None:
+    """A finished run from its journal, which is many times faster than Tiled's requests."""
+    metadata = metadata_of(run)
+    stop = metadata.get("stop") or {}
+    for path in stored_journals(journals, metadata["start"]["uid"]) if stop else ():
+        documents = read_journal(path.read_bytes().splitlines())
+        if documents and documents[-1][1]["uid"] == stop["uid"]:
+            record = Record.from_documents(documents)
+            counts = {name: len(set(stream.seq_num)) for name, stream in record.streams.items()}
+            if counts == stop.get("num_events"):
+                record.start = metadata["start"]  # which someone may have corrected since
+                return record
+    return None

@@ -53,7 +53,10 @@ def test_target_is_reached_from_a_guess_ten_times_off_without_overheating(k, gue
 
 def test_it_stops_at_the_floor_that_the_inputs_set():
     estimate, reason = adapt(
-        Rig(isotropic(8)), isotropic(3, told=True, errors=FILM_ERRORS), target=1e-4, time="5 min"
+        Rig(isotropic(8)),
+        isotropic(3, told=True, errors=FILM_ERRORS),
+        target=1e-4,
+        refine_inputs=False,
     )
     assert "floor" in reason
     assert estimate.budget["noise"] < 0.3 * estimate.uncertainty

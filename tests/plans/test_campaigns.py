@@ -1,5 +1,8 @@
+import threading
+
 import numpy as np
 import pytest
+from bluesky.utils import RunEngineInterrupted
 from ophyd import Signal, SoftPositioner
 
 from bo_sps_bluesky import InputError
@@ -104,6 +107,19 @@ def test_positioner_that_never_settles_is_named(catalog, monkeypatch):
     stuck.read = lambda: {"heater": {"value": 290.0, "timestamp": 0.0}}
     with pytest.raises(InstrumentError, match="heater: did not settle at 300"):
         rig.RE(measure_series(rig.bench, TOLD, stuck, [300], RECIPE, hold=0, timeout=0.05))
+
+
+def test_point_that_was_stopped_early_is_measured_again(catalog):
+    rig = rig_with(catalog, paper_sample(2))
+    token = rig.RE.subscribe(
+        lambda *_: threading.Thread(target=rig.RE.request_pause, args=[True]).start(), "event"
+    )
+    with pytest.raises(RunEngineInterrupted):
+        rig.RE(map_sample(rig.bench, TOLD, [0], [0], RECIPE, name="stopped"))
+    rig.RE.stop()
+    rig.RE.unsubscribe(token)
+    rig.RE(map_sample(rig.bench, TOLD, [0], [0], RECIPE, name="stopped"))
+    assert [stop["exit_status"] for stop in rig.of_kind("stop")] == ["success"] * 2
 
 
 def test_campaign_needs_a_catalog():

@@ -178,6 +178,11 @@ def test_live_fit_equals_the_stored_runs_and_a_failing_one_costs_nothing(tmp_pat
         rig.RE.subscribe(fitter := FitCallback(catalog))
         (uid,) = rig.RE(measure_tensor(rig.bench, GUESS, paper_recipe(4)))
         assert fit(catalog[-1]) == fitter.result
+        assert fit(catalog.measurement(uid, quickly=True)) == fitter.result
+        (journal,) = (tmp_path / "journal/stored").iterdir()
+        lines = journal.read_text().splitlines()
+        journal.write_text("\n".join(lines[:3] + lines[4:]))  # a damaged one is passed over
+        assert fit(catalog.measurement(uid, quickly=True)) == fitter.result
         assert catalog.results(uid) == [json.loads(json.dumps(fitter.result.to_dict()))]
 
         rig.RE(measure_tensor(rig.bench, paper_sample(4), SHORT))
