@@ -67,7 +67,7 @@ class Campaign:
             for uid, stored in ((uid, latest.get(uid)) for uid in uids)
         ]
         missing = [number for number, result in enumerate(results) if result is None]
-        sources = when_needed(catalog, [uids[number] for number in missing])
+        sources = when_needed(catalog, [runs[number] for number in missing])
         refits = fit_each(
             sources, sample=sample, executor=executor, progress=progress and bool(missing)
         )
@@ -75,7 +75,7 @@ class Campaign:
             if isinstance(outcome, FitResult):
                 results[number] = outcome
                 if not catalog.read_only:
-                    catalog.store_result(outcome.to_dict(), outcome.runs)
+                    catalog.store_result(outcome.to_dict(), [runs[number]])
         labels = [run.start["campaign"] for run in runs]
         points = [label["point" if len(label["point"]) > 1 else "reached"] for label in labels]
         return cls(name, list(labels[0]["coordinates"]), np.array(points), results)

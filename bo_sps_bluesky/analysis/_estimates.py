@@ -26,6 +26,13 @@ class Findings:
     correlations: Array = field(default_factory=lambda: np.empty((0, 0)))
     errors: Errors | None = None
 
+    def withdraw(self, name: str) -> None:
+        """Take back a value that has turned out to say nothing."""
+        index = list(self.parameters).index(name)
+        self.correlations = np.delete(np.delete(self.correlations, index, 0), index, 1)
+        del self.parameters[name]
+        self.undetermined[name] = "weak"
+
 
 def at_bounds(space: Space, z: Array) -> Iterator[tuple[Variable, float]]:
     """Each variable that has run into a bound, with that bound."""
@@ -180,3 +187,5 @@ def cover_close_twin(findings: Findings, twin: Findings, fitted: list[str]) -> N
             findings.parameters[name] = replace(
                 estimate, uncertainty=wider, budget=estimate.budget | extra
             )
+            if estimate.unit == "degree" and wider >= 45:
+                findings.withdraw(name)

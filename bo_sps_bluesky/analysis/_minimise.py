@@ -50,6 +50,7 @@ def is_settled(problem: Problem, point: Point, slack: float = 1.0) -> bool:
     z, gradient = point.z[: len(low)], point.residual @ point.jacobian
     free = np.where(gradient > 0, z - low, high - z) > 1e-5
     gram = (point.jacobian.T @ point.jacobian)[np.ix_(free, free)]
+    gram += np.eye(len(gram))  # what only a long way round a flat valley would gain does not count
     gain = gradient[free] @ np.linalg.lstsq(gram, gradient[free], rcond=1e-15)[0]
     return bool(gain < slack * _SETTLED * max(1.0, point.chi_square / len(point.residual)))
 

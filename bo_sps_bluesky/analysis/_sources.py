@@ -23,7 +23,7 @@ def as_sample(sample: Sample | str | os.PathLike[str]) -> Sample:
     return sample if isinstance(sample, Sample) else Sample.load(sample)
 
 
-def when_needed(catalog: "Catalog", keys: Iterable[int | str]) -> list[Source]:
+def when_needed(catalog: "Catalog", keys: Iterable[Any]) -> list[Source]:
     """Runs as sources that are read only in their turn, and by the quickest way."""
     return [partial(catalog.measurement, key, quickly=True) for key in keys]
 

@@ -119,15 +119,25 @@ def twin_solution(solution: Solution, z: Array) -> Solution:
 
 
 def _mirror_images(space: Space, z: Array) -> Iterator[Array]:
-    """The sample reflected in y, in x, and (for the paper's flux) in both."""
-    reflections = [{"kxy": 0, "kyz": 0, "phi": 0}]
+    """The sample reflected in y, in the diagonal, and (for the paper's flux) in x and in both."""
+    # A number is what a value is reflected about, twice over; a name is what it changes places with.
+    reflections: list[dict[str, int | str]] = [{"kxy": 0, "kyz": 0, "phi": 0}]
     if space.sample.flux == "paper":
         reflections += [{"kxy": 0, "kxz": 0, "phi": 180}, {"kxz": 0, "kyz": 0, "theta": 0}]
-    for pivots in reflections:
+    for pivots in [
+        *reflections,
+        {"phi": 90, "kxx": "kyy", "kyy": "kxx", "kxz": "kyz", "kyz": "kxz"},
+    ]:
         image = z.copy()
         for i, variable in enumerate(space.variables[: space.fitted]):
-            if variable.key in pivots:
-                image[i] = variable.coordinate(pivots[variable.key] - float(variable.value(z[i])))
+            pivot = pivots.get(variable.key)
+            if isinstance(pivot, int):
+                image[i] = variable.coordinate(pivot - float(variable.value(z[i])))
+            elif (
+                pivot
+                and (j := space.index(f"{variable.owner}.{pivot}", variable.groups[0])) is not None
+            ):
+                image[i] = variable.coordinate(float(space.variables[j].value(z[j])))
         if np.abs(_invariants(space, image) - _invariants(space, z)).max() > 1e-3:
             yield canonical(space, image)
 

@@ -162,6 +162,8 @@ def name_twin(first: Findings, other: Findings) -> str | None:
                 return f"the twin with kc {'>' if is_prolate else '<'} ka"
     if keys & {"kxy", "kxy_eff"} and not keys & {"kxx", "kyy", "kzz"}:
         return "the mirror image, with kxy of the other sign"
+    if not keys & {"kzz", "kxy", "kc", "ka"} and keys >= {"kxx", "kyy"}:
+        return "the mirror image, with x and y exchanged"
     if keys <= {*ANGLES, "kxz", "kyz"}:
         return (
             "the other sign of θ, and so of kxz and kyz"
@@ -182,7 +184,8 @@ def about_twins(space: Space, alternatives: list[Alternative]) -> Iterator[str]:
                 "both fit equally well. Another face, or the crystal's cut, decides."
             )
         else:
-            remedy = "An offset at 45°" if "mirror" in kind else "Another face"
+            offset = "An offset along x" if "exchanged" in kind else "An offset at 45°"
+            remedy = offset if "mirror" in kind else "Another face"
             yield f"The data fit {kind} equally well (see the alternatives). {remedy} decides."
 
 

@@ -22,8 +22,10 @@ _MARKS = (
 
 
 def _decode_legacy(raw: bytes) -> str:
-    if any(sign.encode() in raw for sign in "µμ°"):  # UTF-8 after all, but for a stray byte
-        text = raw.decode(errors="surrogateescape")
+    text = raw.decode(errors="surrogateescape")
+    strays = len(raw) - len(raw.decode(errors="ignore").encode())
+    accents = len(text) - len(text.encode("ascii", errors="ignore")) - strays
+    if accents > strays or any(sign in text for sign in "µμ°"):  # UTF-8, but for a stray byte
         return re.sub("[\udc80-\udcff]", lambda byte: chr(ord(byte[0]) - 0xDC00), text)
     return raw.decode(locale.getencoding() if os.name == "nt" else "cp1252", errors="replace")
 

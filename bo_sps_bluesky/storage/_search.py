@@ -1,7 +1,6 @@
 """Finding runs, and saying in a line what each is."""
 
 import datetime
-import numbers
 import re
 from typing import Any
 
@@ -25,8 +24,10 @@ class NoSuchRunError(InputError, KeyError):
         return str(self.args[0])
 
 
-def find(runs: Any, key: int | str) -> Any:
+def find(runs: Any, key: Any) -> Any:
     """A run by uid or its start, by scan_id, or counted back from the latest, which is -1."""
+    if hasattr(key, "documents"):  # a run already, which saves a request
+        return key
     if isinstance(key, str):
         is_uid = len(key) >= _SHORTEST_UID and re.fullmatch(r"[0-9a-zA-Z-]+", key)
         found = runs.search(Like("start.uid", f"{key}%")).values()[:2] if is_uid else []
@@ -35,7 +36,7 @@ def find(runs: Any, key: int | str) -> Any:
         found = found or runs.search(Eq("start.uid", key)).values()[:2]
         if len(found) > 1:
             raise NoSuchRunError(f"more than one uid starts with {key!r}: give more of it")
-    elif not isinstance(key, numbers.Integral):
+    elif not hasattr(key, "__index__"):
         raise NoSuchRunError(f"a run goes by its uid, its scan_id or -1, not by {key!r:.60}")
     elif key < 0:
         found = [runs[int(key)]] if -key <= len(runs) else []

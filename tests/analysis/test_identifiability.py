@@ -153,6 +153,31 @@ def test_offsets_along_the_axes_alone_leave_the_sign_of_kxy_open():
     assert "45°" in result.warnings[0]
 
 
+def test_overlapped_spots_alone_cannot_tell_x_from_y():
+    told = guess(GENERAL_GUESS | {"kxx": 6, "fit": SIX[:3]}, uncertain=False)
+    result = fit(measure(coated(X_CUT), told, CASE_1[1:], noise=2e-5))
+    (mirror,) = result.alternatives
+    assert values(result.parameters, SIX[:2]) == pytest.approx([10.8, 6.4], rel=0.02)
+    assert values(mirror.parameters, SIX[:2]) == pytest.approx([6.4, 10.8], rel=0.02)
+    assert "An offset along x decides" in result.warnings[0]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_isotropic_sample_fitted_as_uniaxial_gets_no_axis(seed):
+    truth = coated({"name": "quartz", "k": 5.5, "C": 1.94e6})
+    result = fit(measure(truth, guess(UNIAXIAL_GUESS, uncertain=False), seed=seed))
+    assert "quartz.phi" in result.undetermined
+    assert all(e.uncertainty < 45 for e in result.parameters.values() if e.unit == "degree")
+    assert len(result.correlations) == len(result.parameters)
+
+
+def test_flat_valley_does_not_keep_a_noiseless_fit_from_converging():
+    told = guess({"kxx": 40, "kyy": 2, "kzz": 40, "C": 1e6, "fit": [*SIX, "C"]})
+    result = fit(measure(coated(AT_CUT), told, noise=0))
+    assert len(result.warnings) == 1
+    assert result["quartz.effusivity"].value == pytest.approx(np.sqrt(7.863 * 1.94e6), rel=1e-4)
+
+
 def test_two_faces_give_six_elements_with_one_twin():
     truth = coated(TRICLINIC)
     result = fit(faces(truth, guess(GENERAL_GUESS), IDENTITY, X_FACE))
