@@ -120,14 +120,14 @@ def twin_solution(solution: Solution, z: Array) -> Solution:
 
 def _mirror_images(space: Space, z: Array) -> Iterator[Array]:
     """The sample reflected in y, in the diagonal, and (for the paper's flux) in x and in both."""
-    # A number is what a value is reflected about, twice over; a name is what it changes places with.
-    reflections: list[dict[str, int | str]] = [{"kxy": 0, "kyz": 0, "phi": 0}]
+    # With a number, a value becomes that minus itself. With a name, it changes places with that.
+    reflections: list[dict[str, int | str]] = [
+        {"kxy": 0, "kyz": 0, "phi": 0},
+        {"phi": 90, "kxx": "kyy", "kyy": "kxx", "kxz": "kyz", "kyz": "kxz"},
+    ]
     if space.sample.flux == "paper":
         reflections += [{"kxy": 0, "kxz": 0, "phi": 180}, {"kxz": 0, "kyz": 0, "theta": 0}]
-    for pivots in [
-        *reflections,
-        {"phi": 90, "kxx": "kyy", "kyy": "kxx", "kxz": "kyz", "kyz": "kxz"},
-    ]:
+    for pivots in reflections:
         image = z.copy()
         for i, variable in enumerate(space.variables[: space.fitted]):
             pivot = pivots.get(variable.key)
