@@ -25,11 +25,18 @@ from ._curves import curve_of, dataset_summaries, quality_of
 from ._estimates import Findings, assess, cover_close_twin
 from ._problem import Problem
 from ._result import Alternative, FitResult
-from ._solve import Solution, search_widely, solve
+from ._solve import Solution, right_way_round, search_widely, solve
 from ._sources import Source, gather
 from ._terms import describe, why_unusable
 from ._threads import single_threaded
-from ._twins import canonical, edge_twins, exact_twins, mirror_twins, preference, twin_solution
+from ._twins import (
+    edge_twins,
+    exact_twins,
+    mirror_twins,
+    preference,
+    twin_solution,
+    with_canonical_angles,
+)
 
 _MOST_TWINS = 8  # more than this is a continuum, which `undetermined` reports
 
@@ -63,7 +70,7 @@ def _solve(measurements: tuple[Measurement, ...]) -> Solution:
 
 def _best_fit(measurements: tuple[Measurement, ...], notes: list[str]) -> tuple[Solution, bool]:
     """The best solution, with the bench's faults fitted, and whether the zero was one of them."""
-    solution = _solve(measurements)
+    solution = right_way_round(_solve(measurements))
     if duty := duty_off_half(solution):
         if DUTY not in measurements[0].sample.fitted():
             notes.append("The waveforms show a duty cycle off 50 %, so bench.duty was fitted.")
@@ -88,7 +95,7 @@ def _best_fit(measurements: tuple[Measurement, ...], notes: list[str]) -> tuple[
 def _with_twins(solution: Solution) -> list[tuple[Solution, Findings]]:
     """Every solution that fits equally well, the preferred one first."""
     space = solution.problem.space
-    solution = replace(solution, z=canonical(space, solution.z))
+    solution = with_canonical_angles(solution)
     found = [(solution, assess(solution))]
     if "blind" not in found[0][1].undetermined.values():
         mirrors = mirror_twins(solution)

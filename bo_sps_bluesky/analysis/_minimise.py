@@ -71,10 +71,13 @@ class _Objective:
         z[:moved] += [parameter.value for parameter in parameters.values()]
         if not np.array_equal(z, self.latest.z):
             self.evaluations += 1
+            refusal = np.full(len(self.start.residual), np.inf)  # the optimiser shortens its step
+            if self.problem.tilt(z) > self.problem.steepest:
+                return refusal
             try:
                 blocks = self.problem.evaluate(z, moved)
-            except ResolutionError:  # an impossible tensor: the optimiser shortens its step
-                return np.full(len(self.start.residual), np.inf)
+            except ResolutionError:
+                return refusal
             self.latest = linearise(self.problem, z, blocks, self.weights)
             if self.latest.chi_square < self.best.chi_square:
                 self.best = self.latest

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from ._waveform_term import WaveformTerm
 Term = WaveformTerm | LockInTerm
 
 _SAME_FREQUENCY = 2e-5  # a frequency counter's jitter, far below what a fit can notice
+_STEEP = 2.0  # the tilt of a crystal at 45° whose principal values are 18 to 1
 
 
 @dataclass
@@ -71,6 +72,20 @@ class Problem:
             if kernel is None:
                 self._kernels.append(kernel := _Kernel(view, term.dataset))
             kernel.terms.append(number)
+
+    def tilt(self, z: Array) -> float:
+        """The strongest tilt that the paper's flux sees in any layer. Zero under Fourier's law."""
+        space = self.space
+        if space.sample.flux != "paper":
+            return 0.0
+        every = (space.numbers(z, view) for view in space.views)
+        stacks = (Stack(split(numbers)[0], "paper") for numbers in every if is_physical(numbers))
+        return max(map(tilt, stacks), default=0.0)
+
+    @cached_property
+    def steepest(self) -> float:
+        """The tilt that a search may not pass, since each step then takes seconds."""
+        return max(_STEEP, 1.5 * self.tilt(self.space.origin()))
 
     def forget_delays(self) -> None:
         """Prepare for a point far from the last one."""

@@ -1,6 +1,6 @@
 """From the values given to the best fit: starting, reweighting, and escaping false minima."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +11,7 @@ from ._minimise import is_settled, linearise, minimise
 from ._noise import Noise, estimate_noise
 from ._problem import Problem
 from ._space import ANGLES, DIAGONALS_OF, Space
+from ._symmetry import is_allowed, mirror_images
 from ._terms import Block
 from ._weights import Weights, loss_weights, uniform_weights
 
@@ -82,6 +83,20 @@ def _other_starts(space: Space) -> Iterator[Array]:
         yield _within_bounds(space, z)
 
 
+def _nearly_isotropic(space: Space) -> Iterator[Array]:
+    """A slightly prolate and a slightly oblate start, for the crystals with a fitted axis."""
+    given = space.values(space.origin())
+    for ratio in (1.2, 1 / 1.2):
+        z = space.origin()
+        for i, variable in enumerate(space.variables[: space.fitted]):
+            if variable.key in ("kc", "ka", *ANGLES):
+                mean = float(np.sqrt(given[variable.owner]["kc"] * given[variable.owner]["ka"]))
+                start = {"kc": mean * ratio, "ka": mean / ratio, "theta": 35.0, "phi": 35.0}
+                z[i] = variable.coordinate(start[variable.key])
+        if not np.array_equal(z, space.origin()):
+            yield _within_bounds(space, z)
+
+
 def _first_weights(problem: Problem) -> Weights:
     return uniform_weights(problem, np.array([term.first_noise for term in problem.terms]))
 
@@ -131,11 +146,34 @@ def sketch(problem: Problem) -> Solution:
 
 def search_widely(solution: Solution) -> Solution:
     """The best of this solution and of others from scattered starts."""
+    return _best_of(solution, _other_starts(solution.problem.space), enough=2)
+
+
+def right_way_round(solution: Solution) -> Solution:
+    """The best of this solution and of others that start tilted in each direction.
+
+    Under the paper's flux a tensor that starts the wrong way round can stay so, and then mimics
+    an error in the offset's zero.
+    """
+    space = solution.problem.space
+    if solution.noise.widening.max() <= 1 or not solution.problem.tilt(solution.z):
+        return solution
+    starts = [
+        image
+        for start in _nearly_isotropic(space)
+        for image in (start, *mirror_images(space, start))
+        if is_allowed(space, image)
+    ]
+    return _best_of(solution, starts, enough=len(starts)) if starts else solution
+
+
+def _best_of(solution: Solution, starts: Iterable[Array], enough: int) -> Solution:
+    """Descend from each start, until `enough` of them have led back to the best so far."""
     problem = solution.problem
     # Judged like the others: by the fit that the guessed noise gives.
     best, least, confirmations = solution.z, _descend(problem, solution.z, rough=True)[1], 0
     margin = 0.01 * sum(len(term.data) for term in problem.terms)
-    for start in _other_starts(problem.space):
+    for start in starts:
         try:
             z, misfit, _ = _descend(problem, start, rough=True)
         except ResolutionError:
@@ -144,7 +182,7 @@ def search_widely(solution: Solution) -> Solution:
             best, least, confirmations = z, misfit, 0
         elif misfit < least + 5 * margin:
             confirmations += 1
-        if confirmations == 2:
+        if confirmations == enough:
             break
     problem.forget_delays()
     return settle(problem, best, solution.converged or best is not solution.z)

@@ -90,6 +90,11 @@ def about_residuals(solution: Solution) -> Iterator[str]:
     problem, noise = solution.problem, solution.noise
     if not solution.converged:
         yield f"The fit had not converged after {MAX_EVALUATIONS} steps: try a closer start."
+    if problem.tilt(solution.z) > 0.95 * problem.steepest:
+        yield (
+            "The fit stopped at the steepest tilt that it tries from this start, so its values are "
+            "not the best fit. If the crystal is that anisotropic, start it closer."
+        )
     structured = []
     for number, (term, block) in enumerate(zip(problem.terms, solution.blocks, strict=True)):
         if noise.widening[number] > 1:

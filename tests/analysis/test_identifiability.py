@@ -120,6 +120,30 @@ def test_assumption_then_start_choose_between_twins(start, expected):
     assert (kc, ka, np.sign(theta)) == pytest.approx(expected, rel=0.01)
 
 
+@pytest.mark.parametrize("flux", ["fourier", "paper"])
+@pytest.mark.parametrize(("theta", "phi"), [(150, 40), (30, 220), (-150, 40), (-30, -140)])
+def test_uncertainties_do_not_depend_on_how_the_start_is_written(flux, theta, phi):
+    def uncertainties(theta, phi):
+        told = guess(UNIAXIAL_GUESS | {"kc": 10, "theta": theta, "phi": phi}, flux)
+        result = fit(measure(coated(AT_CUT, flux), told, SHORT, noise=2e-4))
+        return {name: estimate.uncertainty for name, estimate in result.parameters.items()}
+
+    assert uncertainties(theta, phi) == pytest.approx(uncertainties(-30, 40), rel=0.01)
+
+
+def test_start_tilted_the_wrong_way_is_not_taken_for_a_misplaced_zero():
+    told = guess(UNIAXIAL_GUESS | {"kc": 3.2, "ka": 12, "theta": -80, "phi": -130}, "paper")
+    result = fit(measure(coated(AT_CUT, "paper"), told, noise=2e-4))
+    assert_recovers(result, coated(AT_CUT))
+    assert "bench.zero_x" not in result.fitted
+
+
+def test_fit_says_when_it_stopped_at_the_steepest_tilt_it_tries(monkeypatch):
+    monkeypatch.setattr("bo_sps_bluesky.analysis._problem._STEEP", 0.2)  # AT-cut quartz has 0.25
+    result = fit(measure(coated(AT_CUT, "paper"), guess(UNIAXIAL_GUESS, "paper"), SHORT))
+    assert any("steepest tilt" in warning for warning in result.warnings)
+
+
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("theta", [0, 90])
 def test_axis_in_or_normal_to_the_surface_gives_no_false_precision(theta, seed):
