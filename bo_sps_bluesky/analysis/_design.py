@@ -234,7 +234,8 @@ def design(
     target : a relative 2σ such as "2 %" (of a radian, for angles), or a dict of them by name.
         The design then attends to whichever is worst off, and says what will miss, and why.
     """
-    sample, limits, face = as_sample(sample), _as_limits(limits), check_axes(axes)
+    limits, face = _as_limits(limits), check_axes(axes)
+    sample = limits.applied_to(as_sample(sample))
     try:
         budget = to_number(time, "s")
     except InputError as error:
@@ -266,4 +267,6 @@ def forecast(
 ) -> Design:
     """The uncertainties to expect of a given recipe. See `design`."""
     recipe = recipe if isinstance(recipe, Recipe) else Recipe.load(recipe)
-    return _outcome(as_sample(sample), recipe, _as_limits(limits), wanted, target, check_axes(axes))
+    limits = _as_limits(limits)
+    sample = limits.applied_to(as_sample(sample))
+    return _outcome(sample, recipe, limits, wanted, target, check_axes(axes))

@@ -5,6 +5,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from ..core import Duration, Frequency, InputError, Length, Power, Spot, Value, in_units
+from ..physics import Sample
 
 
 class DesignLimits(Value):
@@ -26,6 +27,18 @@ class DesignLimits(Value):
     )
     shortest_step: Duration = Field(default=0.5, gt=0, description="the least averaging time")
     overhead: Duration = Field(default=0.0, ge=0, description="time to move between two steps")
+    spot_uncertainty: Annotated[float, Field(ge=0, lt=1), in_units("")] = Field(
+        default=0.0, description="the relative 2σ of the spots' radii"
+    )
+    offset_uncertainty: Annotated[float, Field(ge=0, lt=1), in_units("")] = Field(
+        default=0.0, description="the relative 2σ of the offset's scale"
+    )
+
+    def applied_to(self, sample: Sample) -> Sample:
+        """The sample with the beams' uncertainties, where its own bench table states none."""
+        own = {"spot_scale": self.spot_uncertainty, "offset_scale": self.offset_uncertainty}
+        widths = {key: width for key, width in own.items() if width} | sample.bench.uncertainty
+        return sample.replace(bench=sample.bench.replace(uncertainty=widths))
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:

@@ -62,7 +62,8 @@ class Calibrations:
             if age.total_seconds() > self._table.max_age
         ]
 
-    def _own_uncertainties(self, places: list[str]) -> dict[str, float]:
+    def beam_uncertainties(self, places: list[str]) -> dict[str, float]:
+        """The 2σ of the bench's parameters with these spots, before any witness."""
         spots = [
             self._values("spot", place).get("uncertainty", self._table.spot_uncertainty)
             for place in places
@@ -88,7 +89,7 @@ class Calibrations:
             k for k, v in bench.parameters().items() if v != default.get(k)
         }
         own = {
-            k: v for k, v in self._own_uncertainties(places).items() if k not in bench.uncertainty
+            k: v for k, v in self.beam_uncertainties(places).items() if k not in bench.uncertainty
         }
         sample = sample.replace(bench=bench.replace(uncertainty=own | bench.uncertainty))
         reference = self._values("reference") if with_reference else {}

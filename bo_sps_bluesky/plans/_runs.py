@@ -13,6 +13,7 @@ from ..analysis import DesignLimits
 from ..core import InputError, Value, versions
 from ..data import FORMAT, Axes, Recipe, Step
 from ..devices import Bench, BenchFile
+from ..devices._calibration import Calibrations
 from ..physics import Sample, steady_rise
 from ._stubs import with_light
 
@@ -43,8 +44,10 @@ def as_argument(given: Any) -> Any:
 
 
 def design_limits(bench: Bench | BenchFile | str | os.PathLike[str]) -> DesignLimits:
-    """A bench's range and noise, for `design`. A bench file is read without connecting."""
+    """A bench's range and errors, for `design`. A bench file is read without connecting."""
     file = bench.description if isinstance(bench, Bench) else as_value(BenchFile, bench)
+    known = bench.calibrations if isinstance(bench, Bench) else Calibrations(file.calibration)
+    beams = known.beam_uncertainties([place.name for place in file.spot.places])
     return DesignLimits(
         spots=tuple(place.radius for place in file.spot.places),
         lowest_frequency=min(max(file.generator.min_frequency, 10.0), file.generator.max_frequency),
@@ -56,6 +59,8 @@ def design_limits(bench: Bench | BenchFile | str | os.PathLike[str]) -> DesignLi
         noise=file.calibration.noise,
         largest_rise=LARGEST_RISE,
         overhead=_MOVING_TIME,
+        spot_uncertainty=beams["spot_scale"],
+        offset_uncertainty=beams["offset_scale"],
     )
 
 

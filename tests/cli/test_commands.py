@@ -203,6 +203,7 @@ def test_designed_recipe_is_measured_with_the_uncertainty_it_promised(run):
     found = json.loads(out)["parameters"]["quartz.ka"]
     assert found["value"] == pytest.approx(6.4, rel=0.02)
     assert found["uncertainty"] == pytest.approx(promised["uncertainty"], rel=0.15)
+    assert found["budget"].keys() == promised["budget"].keys()
 
 
 def test_check_lists_each_instrument(run):
