@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from ..core import Duration, Frequency, InputError, Length, Power, Spot, Value, in_units
 from ..physics import Sample
+from ..physics._sample import with_beam_uncertainties
 
 
 class DesignLimits(Value):
@@ -37,8 +38,7 @@ class DesignLimits(Value):
     def applied_to(self, sample: Sample) -> Sample:
         """The sample with the beams' uncertainties, where its own bench table states none."""
         own = {"spot_scale": self.spot_uncertainty, "offset_scale": self.offset_uncertainty}
-        widths = {key: width for key, width in own.items() if width} | sample.bench.uncertainty
-        return sample.replace(bench=sample.bench.replace(uncertainty=widths))
+        return with_beam_uncertainties(sample, {key: width for key, width in own.items() if width})
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:

@@ -66,18 +66,21 @@ class _Objective:
         self.start = self.latest = self.best = start
         self.evaluations = 0
 
+    def _refusal(self) -> Array:
+        """The residual that makes the optimiser shorten its step."""
+        return np.full(len(self.start.residual), np.inf)
+
     def residual(self, parameters: lmfit.Parameters) -> Array:
         z, moved = self.start.z.copy(), self.problem.space.moved
         z[:moved] += [parameter.value for parameter in parameters.values()]
         if not np.array_equal(z, self.latest.z):
             self.evaluations += 1
-            refusal = np.full(len(self.start.residual), np.inf)  # the optimiser shortens its step
             if self.problem.tilt(z) > self.problem.steepest:
-                return refusal
+                return self._refusal()
             try:
                 blocks = self.problem.evaluate(z, moved)
-            except ResolutionError:
-                return refusal
+            except ResolutionError:  # an impossible tensor
+                return self._refusal()
             self.latest = linearise(self.problem, z, blocks, self.weights)
             if self.latest.chi_square < self.best.chi_square:
                 self.best = self.latest

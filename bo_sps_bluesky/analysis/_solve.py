@@ -164,11 +164,11 @@ def right_way_round(solution: Solution) -> Solution:
         for image in (start, *mirror_images(space, start))
         if is_allowed(space, image)
     ]
-    return _best_of(solution, starts, enough=len(starts)) if starts else solution
+    return _best_of(solution, starts) if starts else solution
 
 
-def _best_of(solution: Solution, starts: Iterable[Array], enough: int) -> Solution:
-    """Descend from each start, until `enough` of them have led back to the best so far."""
+def _best_of(solution: Solution, starts: Iterable[Array], enough: int | None = None) -> Solution:
+    """Descend from each start, or until `enough` of them have led back to the best so far."""
     problem = solution.problem
     # Judged like the others: by the fit that the guessed noise gives.
     best, least, confirmations = solution.z, _descend(problem, solution.z, rough=True)[1], 0

@@ -8,6 +8,7 @@ from pydantic import AwareDatetime, Field
 from ..core import Value
 from ..data import FORMAT
 from ..physics import Correlation, Sample
+from ..physics._sample import with_beam_uncertainties
 from ._bench_file import CalibrationTable
 
 Kind = Literal["zero", "spot", "offset map", "reference"]
@@ -88,10 +89,7 @@ class Calibrations:
         stated = {*bench.uncertainty, *bench.fit, *bench.constraints} | {
             k for k, v in bench.parameters().items() if v != default.get(k)
         }
-        own = {
-            k: v for k, v in self.beam_uncertainties(places).items() if k not in bench.uncertainty
-        }
-        sample = sample.replace(bench=bench.replace(uncertainty=own | bench.uncertainty))
+        sample = with_beam_uncertainties(sample, self.beam_uncertainties(places))
         reference = self._values("reference") if with_reference else {}
         if not reference:
             return sample, warnings

@@ -194,3 +194,10 @@ class Sample(Value):
         tables |= {owner: tables[owner].replace(**change) for owner, change in changes.items()}
         bench = tables.pop(BENCH)
         return self.replace(layers=tuple(tables.values()), bench=bench)
+
+
+def with_beam_uncertainties(sample: Sample, widths: Mapping[str, float]) -> Sample:
+    """The sample with these 2σ for the bench's parameters, where its own table states none."""
+    stated = sample.bench.uncertainty
+    added = {key: width for key, width in widths.items() if key not in stated}
+    return sample.replace(bench=sample.bench.replace(uncertainty=added | stated))
