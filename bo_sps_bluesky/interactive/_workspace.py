@@ -10,7 +10,7 @@ from rich.console import Console
 
 from .. import analysis, plans
 from ..analysis import FitCallback, FitResult
-from ..analysis._tables import plain, table_of
+from ..analysis._report.tables import plain, table_of
 from ..core import BoSpsError, with_prefix
 from ..data import Recipe, Step
 from ..devices import Bench

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from bluesky.utils import MsgGenerator, plan
 
-from ..analysis._candidates import safe_power
+from ..analysis._design.candidates import safe_power
 from ..data import IDENTITY, Axes, Recipe, Step, check_axes
 from ..devices import Bench
 from ..physics import Sample

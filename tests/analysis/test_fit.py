@@ -6,7 +6,7 @@ import pytest
 
 from bo_sps_bluesky import InputError, Sample, frequency_response
 from bo_sps_bluesky.analysis import FitResult, fit
-from bo_sps_bluesky.analysis import _problem as problem_module
+from bo_sps_bluesky.analysis._objective import problem as problem_module
 from bo_sps_bluesky.core import FitError
 from bo_sps_bluesky.data import Measurement, Scan, Sweep
 from tests.analysis.synthetic import (

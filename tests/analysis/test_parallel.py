@@ -9,7 +9,7 @@ from distributed import LocalCluster
 
 from bo_sps_bluesky import InputError
 from bo_sps_bluesky.analysis import FitResult, fit, fit_each, monte_carlo
-from bo_sps_bluesky.analysis._parallel import outcomes
+from bo_sps_bluesky.analysis._workflows.parallel import outcomes
 from bo_sps_bluesky.core import FitError
 from tests.analysis.synthetic import CASE_1, X_CUT, coated, guess, measure
 

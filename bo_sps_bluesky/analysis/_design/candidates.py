@@ -1,0 +1,125 @@
+"""The settings that a design may choose from, and what a second at each would tell."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...data import Axes, Measurement, Step
+from ...physics import Sample, steady_rise
+from ...physics._stack import Column, Stack
+from ...physics._tensor import Array
+from .._inference.sensitivity import blank_waveform
+from .._objective.problem import Problem
+from .._objective.terms import Block
+from .._objective.waveform_term import WaveformTerm
+from .limits import DesignLimits
+
+_RADII = (1.0, 1.5, 2.0, 2.5, 3.5, 5.0, 7.5, 10.0)
+_FEWEST_PERIODS = 10
+_FAINTEST = 1e-3
+_HEADROOM = 0.9  # of the largest rise, since the sample is only roughly known
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One overlapped step, or a pair of opposite ones that share their time equally."""
+
+    steps: tuple[Step, ...]
+    shortest: float
+
+
+def safe_power(
+    sample: Sample, spot: tuple[float, float], limits: DesignLimits, axes: Axes
+) -> float:
+    """The most power that keeps the sample within the limit even if the pump stayed on."""
+    rise = limits.absorptance * steady_rise(sample, spot, axes=axes)
+    return min(limits.power, float(f"{_HEADROOM * limits.largest_rise / rise:.2g}"))
+
+
+def _frequencies(limits: DesignLimits) -> list[float]:
+    low, high = limits.lowest_frequency, limits.highest_frequency
+    round_numbers = [step * 10.0**power for power in range(-2, 12) for step in (1, 2, 5)]
+    return sorted({low, high, *(f for f in round_numbers if 1.5 * low < f < high / 1.5)})
+
+
+def candidates(sample: Sample, limits: DesignLimits, axes: Axes) -> Iterator[Candidate]:
+    """Every setting worth weighing."""
+    is_round = all(layer.k is not None for layer in sample.layers) or (
+        all(layer.kc is None and layer.kxx is None for layer in sample.layers)
+        and abs(axes[2][2]) == 1
+    )
+    angles = np.radians([0] if is_round else [0, 90, 45, 135])
+    rows = Stack.of(sample, axes).rows
+    diffusivity = ((rows[:, Column.XX] + rows[:, Column.YY]) / rows[:, Column.C])[1:].max(
+        initial=0
+    ) or (2 * rows[0, Column.XX] / rows[0, Column.C])
+    # Offsets are worth most with the smallest spot; the others serve overlapped.
+    smallest = min(limits.spots, key=math.prod)
+    for spot in dict.fromkeys(limits.spots):
+        power = safe_power(sample, spot, limits, axes)
+        for frequency in _frequencies(limits):
+            step = Step(frequency=frequency, spot=spot, power=power, duration=1.0)
+            shortest = max(limits.shortest_step, _FEWEST_PERIODS / frequency)
+            yield Candidate((step,), shortest)
+            reach = min(
+                2 * max(spot) + 5 * math.sqrt(diffusivity / (math.pi * frequency)),
+                limits.largest_offset,
+            )
+            distances = [radii * max(spot) for radii in _RADII if radii * max(spot) <= reach]
+            for distance in distances if spot == smallest else ():
+                for angle in angles:
+                    x, y = (
+                        math.trunc(1e8 * distance * part + math.copysign(1e-6, part)) / 1e8
+                        for part in (np.cos(angle), np.sin(angle))
+                    )
+                    pair = (
+                        step.model_copy(update={"offset": (s * x + 0.0, s * y + 0.0)})
+                        for s in (1, -1)
+                    )
+                    yield Candidate(tuple(pair), 2 * shortest)
+
+
+def expected_blocks(problem: Problem, z: Array) -> list[Block]:
+    """What noiseless waveforms, in K/W, would give at z."""
+    pairs = zip(problem.terms, problem.predict(z), strict=True)
+    return [term.expect(prediction) for term, prediction in pairs if isinstance(term, WaveformTerm)]
+
+
+def noise_of(step: Step, limits: DesignLimits) -> float:
+    """The noise of a step's bins, in K per watt absorbed."""
+    return limits.noise / (
+        limits.absorptance * (step.power or limits.power) * math.sqrt(step.duration)
+    )
+
+
+def problem_of(sample: Sample, steps: Sequence[Step], axes: Axes) -> Problem:
+    """The fit that these steps would pose."""
+    return Problem(
+        [Measurement(sample=sample, datasets=tuple(blank_waveform(s, axes) for s in steps))]
+    )
+
+
+def information(
+    sample: Sample, choices: Sequence[Candidate], limits: DesignLimits, axes: Axes, z: Array
+) -> Array:
+    """[candidate, variable, variable]: JᵀJ/σ² of one second's averaging."""
+    # Under Fourier's law the two steps of a pair tell the same, but for the offset's zero.
+    is_symmetric = sample.flux == "fourier" and not any(
+        "zero" in n for n in (*sample.fitted(), *sample.inputs())
+    )
+    owners, steps = zip(
+        *(
+            (n, step)
+            for n, each in enumerate(choices)
+            for step in each.steps[: 1 if is_symmetric else 2]
+        ),
+        strict=True,
+    )
+    problem = problem_of(sample, steps, axes)
+    blocks, totals = expected_blocks(problem, z), np.zeros((len(choices), len(z), len(z)))
+    for owner, step, block, faintness in zip(owners, steps, blocks, problem.faintness, strict=True):
+        if faintness > _FAINTEST:
+            totals[owner] += block.jacobian.T @ block.jacobian / noise_of(step, limits) ** 2
+    return totals / np.bincount(owners)[:, None, None]

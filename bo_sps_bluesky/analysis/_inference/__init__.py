@@ -1,0 +1,1 @@
+"""What the best fit means: uncertainties, ambiguities, faults and sensitivities."""

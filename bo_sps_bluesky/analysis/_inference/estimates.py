@@ -1,0 +1,191 @@
+"""Which quantities the data determine, and to what uncertainty."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ...core import ResolutionError
+from ...physics._tensor import ELEMENTS, Array
+from .._objective.space import ANGLES, Space, Variable
+from .._results.result import Estimate
+from .._solver.solve import Solution
+from .propagation import Errors, input_strain, propagate
+from .quantities import Quantity, quantities, unit_of
+
+
+@dataclass
+class Findings:
+    """The numbers of one solution."""
+
+    parameters: dict[str, Estimate] = field(default_factory=dict)
+    assumed: dict[str, float] = field(default_factory=dict)
+    undetermined: dict[str, str] = field(default_factory=dict)
+    """Each name with its reason: "blind", "weak" or "bound"."""
+    correlations: Array = field(default_factory=lambda: np.empty((0, 0)))
+    errors: Errors | None = None
+
+    def withdraw(self, name: str) -> None:
+        """Take back a value that has turned out to say nothing."""
+        index = list(self.parameters).index(name)
+        self.correlations = np.delete(np.delete(self.correlations, index, 0), index, 1)
+        del self.parameters[name]
+        self.undetermined[name] = "weak"
+
+
+def at_bounds(space: Space, z: Array) -> Iterator[tuple[Variable, float]]:
+    """Each variable that has run into a bound, with that bound."""
+    for variable, here in zip(space.variables[: space.moved], z, strict=False):
+        for bound in variable.bounds or ():
+            if abs(here - variable.coordinate(bound)) < 1e-4:
+                yield variable, bound
+
+
+def _mixing_variance(quantity: Quantity, every: dict[str, Quantity], covariance: Array) -> float:
+    """What errors off the diagonal add to a principal value that has a close neighbour.
+
+    First order misses it: such an error x moves each of two values a gap apart by about
+    x²/gap, and by x itself once the gap is smaller than x. The two may also change places.
+    """
+    if quantity.key not in ("k1", "k2", "k3"):
+        return 0.0
+    variance, mine = 0.0, quantity.key[1]
+    for other in set("123") - {mine}:
+        neighbour, mix = (
+            every.get(f"{quantity.owner}.{key}{quantity.suffix}")
+            for key in (f"k{other}", "_mix" + "".join(sorted(mine + other)))
+        )
+        if neighbour and mix:
+            own = float(mix.gradient @ covariance @ mix.gradient)
+            gap = (quantity.value - neighbour.value) ** 2
+            apart = quantity.gradient - neighbour.gradient
+            crossing = float(apart @ covariance @ apart) + 1e-300
+            variance += own * own / (own + gap / 3 + 1e-300)
+            variance += crossing / 4 * math.exp(-gap / (2 * crossing))
+    return variance
+
+
+def _drop_unless_uniaxial(
+    findings: Findings, every: dict[str, Quantity], covariance: Array
+) -> None:
+    """A general tensor has a kc and a ka only if two of its principal values agree."""
+    for split in (quantity for quantity in every.values() if quantity.key == "_split"):
+        if split.value**2 > 16 * (split.gradient @ covariance @ split.gradient):
+            for key in ("kc", "ka"):
+                findings.parameters.pop(f"{split.owner}.{key}{split.suffix}", None)
+
+
+def summarise(
+    space: Space,
+    z: Array,
+    errors: Errors,
+    slopes_at: Array | None = None,
+    hidden: frozenset[str] = frozenset(),
+) -> Findings:
+    """Values at z with their errors, but for those that are `hidden` or too uncertain."""
+    every = quantities(space, z)
+    if slopes_at is not None:
+        nearby = quantities(space, slopes_at)
+        every = {n: replace(q, gradient=nearby.get(n, q).gradient) for n, q in every.items()}
+    findings, covariance = Findings(errors=errors), errors.covariance
+    inputs = [variable.label for variable in space.variables[space.fitted : space.uncertain]]
+    pinned = [space.variables.index(variable) for variable, _ in at_bounds(space, z)]
+    for name, quantity in every.items():
+        gradient = quantity.gradient
+        if quantity.key.startswith("_"):
+            continue
+        movers = np.flatnonzero(np.abs(gradient[: space.moved]) > 1e-8 * quantity.widest)
+        if not len(movers) and name not in hidden:
+            if quantity.is_asked:
+                findings.assumed[name] = quantity.value + 0.0
+            continue
+        mixing = _mixing_variance(quantity, every, covariance)
+        uncertainty = 2 * math.sqrt(max(float(gradient @ covariance @ gradient), 0.0) + mixing)
+        if name in hidden:
+            reason = "blind"
+        elif set(movers) <= set(pinned):
+            reason = "bound"
+        elif not 0 < uncertainty < quantity.widest:
+            reason = "weak"
+        else:
+            shares = np.abs(gradient @ errors.influence) * np.sqrt(np.diag(errors.inputs))
+            budget = {"noise": math.sqrt(max(float(gradient @ errors.noise @ gradient), 0.0))}
+            budget |= dict(zip(inputs, shares.tolist(), strict=True))
+            budget |= {"near-equal principal values": math.sqrt(mixing)} if mixing else {}
+            budget = {source: 2 * share for source, share in budget.items()}
+            findings.parameters[name] = Estimate(
+                quantity.value, uncertainty, unit_of(quantity.key), budget
+            )
+            continue
+        if quantity.is_asked:
+            findings.undetermined[name] = reason
+    _drop_unless_uniaxial(findings, every, covariance)
+    if findings.parameters:
+        scaled = np.array(
+            [2 * every[name].gradient / e.uncertainty for name, e in findings.parameters.items()]
+        )
+        findings.correlations = np.clip(scaled @ covariance @ scaled.T, -1, 1)
+        np.fill_diagonal(findings.correlations, 1.0)
+    return findings
+
+
+def _generic_neighbour(solution: Solution) -> Solution:
+    """The same problem a little way off, where no derivative vanishes by mere symmetry."""
+    space, z = solution.problem.space, solution.z.copy()
+    keys = [variable.key for variable in space.variables[: space.fitted]]
+    # Only shapes are changed: a change of size alone never hides or reveals anything.
+    size = [0.03 if key in ELEMENTS or key in ANGLES or key == "kc" else 0.002 for key in keys]
+    z[: space.fitted] += size * np.cos(2.4 * np.arange(space.fitted) + 0.7)
+    try:
+        return replace(solution, z=z, blocks=solution.problem.evaluate(z))
+    except ResolutionError:
+        return solution
+
+
+def _moves_unseen(space: Space, z: Array, errors: Errors) -> frozenset[str]:
+    return frozenset(
+        name
+        for name, quantity in quantities(space, z).items()
+        if np.linalg.norm(errors.blind @ quantity.gradient) > 1e-5 * quantity.widest
+    )
+
+
+def assess(solution: Solution) -> Findings:
+    """What a solution determines, and how well."""
+    space, strain = solution.problem.space, input_strain(solution)
+    errors = propagate(solution, strain)
+    if not len(errors.blind):
+        return summarise(space, solution.z, errors)
+    # At k_xz = 0, say, k_xx looks determined although any k_xz has a k_xx that fits as well.
+    neighbour = _generic_neighbour(solution)
+    generic = propagate(neighbour, strain)
+    hidden = _moves_unseen(space, neighbour.z, generic)
+    if len(generic.blind) >= len(errors.blind):
+        return summarise(space, solution.z, errors, hidden=hidden)
+    hidden |= _moves_unseen(space, solution.z, errors)
+    return summarise(space, solution.z, generic, neighbour.z, hidden)
+
+
+def cover_close_twin(findings: Findings, twin: Findings, fitted: list[str]) -> None:
+    """Widen the uncertainties over the gap to a twin, if it is too close to be a separate answer.
+
+    Between two such twins the signal depends on the square of the distance from their midpoint,
+    which then fits within 2σ although the first-order interval may not reach it.
+    """
+    gaps = {}
+    for name in findings.parameters.keys() & twin.parameters.keys():
+        gap = twin.parameters[name].value - findings.parameters[name].value
+        gaps[name] = abs((gap + 90) % 180 - 90 if twin.parameters[name].unit == "degree" else gap)
+    if any(gaps[n] > 4 * findings.parameters[n].uncertainty for n in fitted if n in gaps):
+        return
+    for name, gap in gaps.items():
+        estimate = findings.parameters[name]
+        if gap > 0.1 * estimate.uncertainty:
+            wider = estimate.uncertainty + gap / 2
+            extra = {"a close twin": math.sqrt(wider**2 - estimate.uncertainty**2)}
+            findings.parameters[name] = replace(
+                estimate, uncertainty=wider, budget=estimate.budget | extra
+            )
+            if estimate.unit == "degree" and wider >= 45:
+                findings.withdraw(name)

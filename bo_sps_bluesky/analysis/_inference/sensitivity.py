@@ -1,0 +1,169 @@
+"""Eq. 6: how much each parameter moves the normalised signal."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...core import InputError, suggest
+from ...data import IDENTITY, Axes, Dataset, Measurement, Recipe, Step, Waveform, check_axes
+from ...physics import Sample
+from ...physics._periodic import square_wave_integral
+from ...physics._tensor import Array
+from .._objective.lockin_term import LockInTerm
+from .._objective.problem import Problem, Term
+from .._objective.space import ANGLES, Variable
+from .._objective.terms import Prediction
+from .._objective.threads import single_threaded
+from .._results.result import FitResult
+from .._sources import as_sample
+
+LOW, HIGH = 0.05, 0.2
+"""The paper's bands: below LOW a signal hardly feels a parameter, and above HIGH it does well."""
+BINS = 1024
+_TIME = (np.arange(BINS) + 0.5) / BINS
+
+
+@dataclass(frozen=True, eq=False)
+class Sensitivity:
+    """S = ∂ ln A_norm / ∂ ln ξ of one waveform to each parameter ξ.
+
+    Where ln ξ means nothing, S is per radian (angles), per spot radius (the offset's zero), or
+    per sqrt(k_ii k_jj) (an off-diagonal element under 1 % of that). For a sweep or a scan it is
+    the change of the phase in radians, or of ln amplitude, in place of ln A_norm.
+    """
+
+    name: str
+    x: Array
+    """t·f0, or a lock-in's frequency or position."""
+    signal: Array
+    curves: dict[str, Array]
+    """NaN where A_norm is zero."""
+    window: tuple[float, float] | None
+
+    def inside(self) -> NDArray[np.intp]:
+        """The indices of the points in the window."""
+        low, high = self.window or (-np.inf, np.inf)
+        return np.flatnonzero((self.x >= low) & (self.x <= high) & (self.signal != 0))
+
+    def peaks(self) -> dict[str, float]:
+        """Each parameter's largest S in the window, with its sign, the strongest first."""
+        inside = self.inside()
+        peaks = {
+            name: float(max(curve[inside], key=abs, default=0.0))
+            for name, curve in self.curves.items()
+        }
+        return dict(sorted(peaks.items(), key=lambda item: -abs(item[1])))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The curves within the window, as plain values."""
+        inside = self.inside()
+        return {
+            "name": self.name,
+            "peaks": self.peaks(),
+            "x": self.x[inside].tolist(),
+            "curves": {name: curve[inside].tolist() for name, curve in self.curves.items()},
+        }
+
+
+def blank_waveform(step: Step, axes: Axes = IDENTITY) -> Waveform:
+    """A waveform that has a step's setting but no signal yet."""
+    return Waveform(
+        frequency=step.frequency,
+        spot=step.spot,
+        offset=step.offset,
+        axes=axes,
+        time=_TIME,
+        signal=np.zeros(BINS),
+    )
+
+
+def bin_averages(prediction: Prediction) -> Array:
+    """The model's waveform in K/W, then its derivatives: [bin, 1 + variable]."""
+    if prediction.synthesis is None:
+        raise TypeError("a waveform needs a synthesis")
+    integral, edges = (
+        prediction.synthesis.integral(prediction.responses),
+        np.linspace(0, 1, BINS + 1),
+    )
+    running = square_wave_integral(integral, edges, prediction.duty)
+    running[:, 1:] += np.outer(
+        integral((edges - prediction.duty) % 1.0, 1)[:, 0], prediction.duty_slopes
+    )
+    return np.diff(running, axis=0) * BINS
+
+
+def _per_unit_of_z(variable: Variable, dataset: Dataset) -> float:
+    if variable.scale is None or variable.key in ANGLES:
+        return 1.0
+    if variable.key.startswith("zero"):
+        return dataset.spot["xy".index(variable.key[-1])] / variable.scale
+    relative = variable.start / variable.scale
+    return relative if abs(relative) >= 0.01 else 1.0
+
+
+def _of_term(problem: Problem, term: Term, prediction: Prediction) -> Sensitivity:
+    window = None
+    if isinstance(term, LockInTerm):
+        block = term.evaluate(prediction)
+        x, signal = term.abscissa, block.model
+        slopes = np.radians(block.jacobian) if term.of_phase else block.jacobian
+    else:
+        table = bin_averages(prediction)
+        above, swing = table - table[table[:, 0].argmin()], np.zeros(table.shape[1])
+        swing += above[table[:, 0].argmax()]
+        x, signal, window = _TIME, above[:, 0] / swing[0], problem.space.sample.options.window
+        slopes = above[:, 1:] / np.where(signal > 0, above[:, 0], np.nan)[:, None]
+        slopes -= swing[1:] / swing[0]
+    curves = {
+        variable.name: slope * _per_unit_of_z(variable, term.dataset)
+        for variable, slope in zip(problem.space.variables, slopes.T, strict=True)
+    }
+    return Sensitivity(term.name, x, signal, curves, window)
+
+
+def _of_measurement(measurement: Measurement, names: Sequence[str] | None) -> list[Sensitivity]:
+    sample, known = measurement.sample, measurement.sample.parameters()
+    for name in names or ():
+        if name not in known:
+            raise InputError(f"parameters: unknown '{name}': {suggest(name, known)}")
+    loose: dict[str, Any] = {"fit": (), "uncertainty": {}, "constraints": {}, "bounds": {}}
+    untied = sample.replace(
+        layers=[layer.replace(**loose) for layer in sample.layers],
+        bench=sample.bench.replace(**loose),
+    )
+    problem = Problem([replace(measurement, sample=untied)], probes=names or known)
+    predictions = problem.predict(problem.space.origin())
+    return [_of_term(problem, t, p) for t, p in zip(problem.terms, predictions, strict=True)]
+
+
+@single_threaded
+def sensitivity(
+    subject: Sample | FitResult | str | os.PathLike[str],
+    settings: Recipe | Step | str | os.PathLike[str] | None = None,
+    *,
+    parameters: Sequence[str] | None = None,
+    axes: Any = IDENTITY,
+) -> list[Sensitivity]:
+    """The sensitivity of each waveform to each parameter, with all others held.
+
+    Before a measurement give a sample and a recipe or a step; after one, the fit's result.
+    The spot and the offset are "bench.spot_scale" and "bench.offset_scale".
+    """
+    if settings is None:
+        if not isinstance(subject, FitResult) or not subject.models:
+            raise InputError("give a sample with a recipe, or the result of a fit just made")
+        pairs = zip(subject.measurements, subject.models, strict=True)
+        measurements = [replace(each, sample=model) for each, model in pairs]
+    else:
+        if isinstance(subject, FitResult):
+            subject = subject.models[0] if subject.models else subject.sample
+        if not isinstance(settings, Recipe | Step):
+            settings = Recipe.load(settings)
+        steps = settings.steps if isinstance(settings, Recipe) else (settings,)
+        datasets = tuple(blank_waveform(step, check_axes(axes)) for step in steps)
+        measurements = [Measurement(sample=as_sample(subject), datasets=datasets)]
+    return [found for each in measurements for found in _of_measurement(each, parameters)]

@@ -1,0 +1,207 @@
+"""What a result has to say in words: its doubts, and what to measure next."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...physics._model import FAINTEST
+from .._objective.space import ANGLES, Space
+from .._objective.waveform_term import WaveformTerm
+from .._results.curves import roughness
+from .._results.result import Alternative
+from .._solver.minimise import MAX_EVALUATIONS
+from .._solver.solve import Solution
+from .estimates import Findings, at_bounds
+from .propagation import input_strain
+
+_OTHER_FACES = (
+    "Under Fourier's law one face gives only kzz and k_ij - k_iz k_jz / kzz (kxx_eff, kyy_eff, "
+    "kxy_eff). Measure two more perpendicular faces and fit them together, giving each its axes; "
+    "or, for a uniaxial crystal, fit kc, ka, theta and phi."
+)
+_CAPACITY = (
+    "One face gives diffusivities and an effusivity, not C by itself. Give C as an input, tie kzz "
+    "to an in-plane value with a constraint, or measure other faces."
+)
+_WHAT_SHOWS = {
+    "G": "an overlapped waveform near 1 MHz with a large spot",
+    **dict.fromkeys(("kzz", "kz"), "an overlapped waveform at several MHz"),
+    "kxx": "a low-frequency waveform offset along x",
+    "kyy": "a low-frequency waveform offset along y",
+    **dict.fromkeys(("kr", "k"), "a low-frequency waveform at an offset of a few spot radii"),
+    **dict.fromkeys(("kxy", "phi"), "low-frequency waveforms offset at 0°, 45° and 90°"),
+    **dict.fromkeys(("kxz", "kyz", "theta"), "another face"),
+}
+
+
+def _key(name: str) -> str:
+    return name.partition("[")[0].rpartition(".")[2]
+
+
+def about_undetermined(solution: Solution, findings: Findings) -> Iterator[str]:
+    """Why each name has no value, and what would give it one."""
+    space = solution.problem.space
+    for variable, bound in at_bounds(space, solution.z):
+        yield (
+            f"{variable.label} ran into its bound of {bound:g}, so it is given no value and the "
+            "other values depend on that bound. Widen it, or check the model."
+        )
+    blind = [name for name, reason in findings.undetermined.items() if reason == "blind"]
+    weak = [name for name, reason in findings.undetermined.items() if reason == "weak"]
+    if blind:
+        keys = {_key(name) for name in blind}
+        advice = [_CAPACITY] if "C" in keys else []
+        if space.sample.flux == "fourier" and keys & {"kxz", "kyz"}:
+            advice.append(_OTHER_FACES)
+        if not advice:
+            advice = [_next_measurement(blind)]
+        yield f"These data cannot determine {', '.join(blind)}. {' '.join(advice)}"
+    if weak:
+        yield (
+            f"The data are too weakly sensitive to determine {', '.join(weak)}. "
+            + _next_measurement(weak)
+        )
+
+
+def about_linearity(space: Space, findings: Findings) -> Iterator[str]:
+    """Which uncertainties are too large for a symmetric interval to be trusted."""
+    rough = [
+        variable.label
+        for variable in space.variables[: space.fitted]
+        if variable.scale is None
+        and (estimate := findings.parameters.get(variable.label))
+        and estimate.uncertainty > 0.25 * estimate.value
+    ]
+    if rough:
+        yield (
+            f"The uncertainty of {', '.join(rough)} is over 25 %. So wide an interval is lopsided "
+            "and may reach further upwards than stated: check it by Monte Carlo."
+        )
+
+
+def _next_measurement(names: list[str]) -> str:
+    helpful = dict.fromkeys(_WHAT_SHOWS[key] for key in map(_key, names) if key in _WHAT_SHOWS)
+    measure = f"Measure {'; '.join(helpful)}. " if helpful else ""
+    return f"{measure}Or fit less: give a known value as an input. `bo-sps design` finds settings."
+
+
+def about_residuals(solution: Solution) -> Iterator[str]:
+    """What the residuals say of the model and of the data."""
+    problem, noise = solution.problem, solution.noise
+    if not solution.converged:
+        yield f"The fit had not converged after {MAX_EVALUATIONS} steps: try a closer start."
+    if problem.tilt(solution.z) > 0.95 * problem.steepest:
+        yield (
+            "The fit stopped at the steepest tilt that it tries from this start, so its values are "
+            "not the best fit. If the crystal is that anisotropic, start it closer."
+        )
+    structured = []
+    for number, (term, block) in enumerate(zip(problem.terms, solution.blocks, strict=True)):
+        if noise.widening[number] > 1:
+            structured.append(f"{term.name} (× {np.sqrt(noise.widening[number]):.1f})")
+        if problem.faintness[number] < FAINTEST:
+            yield f"{term.name}: the signal is too faint for the model's stated accuracy."
+        if isinstance(term, WaveformTerm):
+            spread = float(np.std(block.model))
+            if spread**2 * len(term.data) < 50 * roughness(term, block) ** 2:
+                yield f"{term.name}: no heating signal stands out of the noise."
+            elif noise.widening[number] > 1 and noise.rms[number] > 0.1 * spread:
+                yield f"{term.name}: the model does not describe this waveform. Check its setting."
+        elif term.of_phase and noise.rms[number] > 5:
+            yield (
+                f"{term.name}: the phase is missed by {noise.rms[number]:.0f}° rms. Check its "
+                "setting, and that it is in degrees with lag negative."
+            )
+    if structured:
+        yield (
+            "The residuals have structure or are correlated, so the noise part of the uncertainty "
+            f"was widened: {'; '.join(structured)}. The model may lack something, such as a layer "
+            "or the detector's bandwidth."
+        )
+
+
+def about_inputs(solution: Solution) -> Iterator[str]:
+    """Whether the inputs' uncertainties are there, and can be believed."""
+    space = solution.problem.space
+    if space.uncertain == space.fitted:
+        yield (
+            "No input has a stated uncertainty, so these uncertainties count noise alone. "
+            "The film's thickness and the spot size usually matter far more."
+        )
+    elif (strain := input_strain(solution)) > 1:
+        moved = (solution.z + solution.noise.shift)[space.fitted : space.uncertain]
+        pulls = np.abs(moved) / np.sqrt(np.diag(space.input_covariance))
+        worst = space.variables[space.fitted + int(np.argmax(pulls))].label
+        yield (
+            f"The data disagree with the inputs, most of all {worst}, by more than their stated "
+            f"uncertainty. That part of the uncertainty was widened {strain:.1f} times."
+        )
+
+
+def about_assumptions(space: Space, solution: Solution) -> Iterator[str]:
+    """An assumed order of kc and ka that no solution has."""
+    for layer in space.sample.layers:
+        values = space.values(solution.z)[layer.name]
+        if layer.assume and bool(values["kc"] > values["ka"]) != (layer.assume == "kc > ka"):
+            yield f"No solution has {layer.assume} for {layer.name}, as the sample assumes."
+
+
+def name_twin(first: Findings, other: Findings) -> str | None:
+    """How another solution differs from the first, or None if it is within the uncertainties."""
+    changed = {
+        name: estimate
+        for name, estimate in other.parameters.items()
+        if name in first.parameters
+        and abs(estimate.value - first.parameters[name].value) > first.parameters[name].uncertainty
+    }
+    if not changed:
+        return None
+    keys = {_key(name) for name in changed}
+    for name, kc in other.parameters.items():
+        ka_name = name.replace(".kc", ".ka")
+        if _key(name) == "kc" and all(
+            n in f.parameters for n in (name, ka_name) for f in (first, other)
+        ):
+            is_prolate = kc.value > other.parameters[ka_name].value
+            if is_prolate != (first.parameters[name].value > first.parameters[ka_name].value):
+                return f"the twin with kc {'>' if is_prolate else '<'} ka"
+    if keys & {"kxy", "kxy_eff"} and not keys & {"kxx", "kyy", "kzz"}:
+        return "the mirror image, with kxy of the other sign"
+    if not keys & {"kzz", "kxy", "kc", "ka"} and keys >= {"kxx", "kyy"}:
+        return "the mirror image, with x and y exchanged"
+    if keys <= {*ANGLES, "kxz", "kyz"}:
+        return (
+            "the other sign of θ, and so of kxz and kyz"
+            if "theta" in keys
+            else "the other sign of the tilt"
+        )
+    return "another tensor with the same signals"
+
+
+def about_twins(space: Space, alternatives: list[Alternative]) -> Iterator[str]:
+    """That the data leave a discrete choice open."""
+    kinds = list(dict.fromkeys(alternative.description for alternative in alternatives))
+    is_one_face = len({axes for _, axes in space.views}) == 1
+    for kind in kinds:
+        if "sign of θ" in kind and is_one_face and space.sample.flux == "fourier":
+            yield (
+                "One face leaves the sign of θ open, and with it the signs of kxz and kyz: "
+                "both fit equally well. Another face, or the crystal's cut, decides."
+            )
+        else:
+            offset = "An offset along x" if "exchanged" in kind else "An offset at 45°"
+            remedy = offset if "mirror" in kind else "Another face"
+            yield f"The data fit {kind} equally well (see the alternatives). {remedy} decides."
+
+
+def about_asymmetry(readings: dict[str, Alternative], zero_was_fitted: bool) -> str:
+    """Both readings of a difference between opposite offsets."""
+    parts = [
+        f"as {reading.description}: "
+        + ", ".join(f"{name} = {estimate}" for name, estimate in reading.parameters.items())
+        + f" (residual {reading.quality:.2f} × noise)"
+        for reading in readings.values()
+    ]
+    action = "The zero was fitted." if zero_was_fitted else "Check the zero before trusting a tilt."
+    both = "; or ".join(parts)
+    return f"Asymmetry: opposite offsets differ by more than their noise. Read {both}. {action}"

@@ -1,0 +1,1 @@
+"""The data against the heat model: variables, residuals, noise and weights."""

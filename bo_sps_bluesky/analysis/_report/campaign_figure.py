@@ -1,0 +1,80 @@
+"""Drawing a map or a series."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ...core import FitError
+from ...physics._tensor import Array
+from .._results.result import Estimate
+
+if TYPE_CHECKING:
+    from .._workflows.campaign import Campaign
+
+
+def _draw_map(axes: Axes, points: Array, values: Array, label: str, is_direction: bool) -> None:
+    (x, columns), (y, rows) = (np.unique(each, return_inverse=True) for each in points.T)
+    grid = np.full((len(y), len(x)), np.nan)
+    grid[rows, columns] = values
+    pitch = min((np.diff(each).min() for each in (x, y) if len(each) > 1), default=1.0)
+
+    def edges(centres: Array) -> Array:
+        between = (centres[1:] + centres[:-1]) / 2
+        half = (
+            [between[0] - centres[0], centres[-1] - between[-1]]
+            if len(between)
+            else [pitch / 2] * 2
+        )
+        return np.concatenate([[centres[0] - half[0]], between, [centres[-1] + half[1]]])
+
+    low, high = (-90, 90) if is_direction else (None, None)
+    mesh = axes.pcolormesh(
+        edges(x),
+        edges(y),
+        grid,
+        cmap="twilight" if is_direction else "viridis",
+        vmin=low,
+        vmax=high,
+    )
+    axes.figure.colorbar(mesh, ax=axes).set_label(label, parse_math=False)
+    axes.set_aspect("equal")
+    if is_direction:
+        reach = 0.35 * pitch * np.array([np.cos(np.radians(values)), np.sin(np.radians(values))])
+        ends = np.stack([points.T - reach, points.T + reach], axis=1)
+        axes.plot(*ends, color="white", linewidth=3)
+        axes.plot(*ends, color="black", linewidth=1.2)
+
+
+def campaign_figure(campaign: "Campaign", names: list[str] | None) -> Figure:
+    """A panel for each parameter. A point with no value stays blank."""
+    results = [result for result in campaign.results if result]
+    known: dict[str, Estimate] = {n: e for result in results for n, e in result.parameters.items()}
+    if names is None:
+        fitted = {name for result in results for name in result.fitted}
+        # Where some of what was fitted has no value, the effective values stand in for it.
+        extras = (".phi", "_eff") if fitted - set(known) else (".phi",)
+        names = [name for name in known if name in fitted or name.endswith(extras)]
+    if not names or set(names) - set(known):
+        raise FitError(
+            f"no point of {campaign.name!r} has a value for "
+            f"{', '.join(set(names) - set(known)) or 'anything'}"
+        )
+    columns = min(len(names), 3)
+    rows = math.ceil(len(names) / columns)
+    figure = Figure(figsize=(4.6 * columns, 3.6 * rows + 0.4), layout="constrained")
+    for number, name in enumerate(names, 1):
+        axes, (values, errors) = figure.add_subplot(rows, columns, number), campaign.values(name)
+        label = f"{name} ({known[name].unit})" if known[name].unit else name
+        if len(campaign.coordinates) == 2:
+            _draw_map(axes, campaign.points, values, label, name.endswith((".phi", ".phi_eff")))
+            label = campaign.coordinates[1]
+        else:
+            axes.errorbar(campaign.points[:, 0], values, errors, fmt="o", capsize=3)
+        axes.set_xlabel(campaign.coordinates[0], parse_math=False)
+        axes.set_ylabel(label, parse_math=False)
+    simulated = ", SIMULATED data" * any(result.simulated for result in results)
+    figure.suptitle(campaign.name[:100] + simulated, parse_math=False)
+    return figure

@@ -1,0 +1,117 @@
+"""One weighted least-squares minimisation, by lmfit."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import lmfit
+import numpy as np
+
+from ...core import ResolutionError
+from ...physics._tensor import Array
+from .._objective.noise import LOOSE_PRIOR, prior_precision
+from .._objective.problem import Problem
+from .._objective.terms import Block
+from .._objective.weights import Weights
+
+MAX_EVALUATIONS = 150
+_ROUGH_EVALUATIONS, _ROUGH_SLACK = 20, 1e4  # enough to tell which minimum a start leads to
+_SETTLED = 1e-3  # of χ²: within 0.03 σ of the minimum
+
+
+@dataclass(frozen=True)
+class Point:
+    """The weighted problem, linearised at z."""
+
+    z: Array
+    blocks: list[Block]
+    residual: Array
+    jacobian: Array
+
+    @property
+    def chi_square(self) -> float:
+        return float(self.residual @ self.residual)
+
+
+def linearise(problem: Problem, z: Array, blocks: list[Block], weights: Weights) -> Point:
+    """Stack the weighted blocks, and below them the priors of the variables that move."""
+    space = problem.space
+    prior = LOOSE_PRIOR * np.eye(space.moved)
+    if space.moved > space.fitted:
+        prior = np.linalg.cholesky(prior_precision(problem, range(space.moved))).T
+    pairs = list(zip(blocks, weights, strict=True))
+    residual = np.concatenate([*(b.residual * w for b, w in pairs), prior @ z[: space.moved]])
+    jacobian = np.vstack([*(b.jacobian[:, : space.moved] * w[:, None] for b, w in pairs), prior])
+    return Point(z, blocks, residual, jacobian)
+
+
+def is_settled(problem: Problem, point: Point, slack: float = 1.0) -> bool:
+    """Whether a Gauss-Newton step would gain next to nothing."""
+    low, high = problem.space.limits()
+    z, gradient = point.z[: len(low)], point.residual @ point.jacobian
+    free = np.where(gradient > 0, z - low, high - z) > 1e-5
+    gram = (point.jacobian.T @ point.jacobian)[np.ix_(free, free)]
+    gram += np.eye(len(gram))  # what only a long way round a flat valley would gain does not count
+    gain = gradient[free] @ np.linalg.lstsq(gram, gradient[free], rcond=1e-15)[0]
+    return bool(gain < slack * _SETTLED * max(1.0, point.chi_square / len(point.residual)))
+
+
+class _Objective:
+    """What lmfit calls. Its parameters are steps from the start, so the first step is modest."""
+
+    def __init__(self, problem: Problem, start: Point, weights: Weights, rough: bool) -> None:
+        self.problem, self.weights = problem, weights
+        self.slack, self.budget = (
+            (_ROUGH_SLACK, _ROUGH_EVALUATIONS) if rough else (1.0, MAX_EVALUATIONS)
+        )
+        self.start = self.latest = self.best = start
+        self.evaluations = 0
+
+    def _refusal(self) -> Array:
+        """The residual that makes the optimiser shorten its step."""
+        return np.full(len(self.start.residual), np.inf)
+
+    def residual(self, parameters: lmfit.Parameters) -> Array:
+        z, moved = self.start.z.copy(), self.problem.space.moved
+        z[:moved] += [parameter.value for parameter in parameters.values()]
+        if not np.array_equal(z, self.latest.z):
+            self.evaluations += 1
+            if self.problem.tilt(z) > self.problem.steepest:
+                return self._refusal()
+            try:
+                blocks = self.problem.evaluate(z, moved)
+            except ResolutionError:  # an impossible tensor
+                return self._refusal()
+            self.latest = linearise(self.problem, z, blocks, self.weights)
+            if self.latest.chi_square < self.best.chi_square:
+                self.best = self.latest
+        return self.latest.residual
+
+    def jacobian(self, parameters: lmfit.Parameters) -> Array:
+        self.residual(parameters)
+        return self.latest.jacobian
+
+    def should_stop(self, *_: Any) -> bool:
+        is_done = self.latest is self.best and is_settled(self.problem, self.best, self.slack)
+        return is_done or self.evaluations >= self.budget
+
+
+def minimise(
+    problem: Problem, start: Point, weights: Weights, *, rough: bool = False
+) -> tuple[Point, bool]:
+    """The best point found from `start`, and whether the search ended by itself."""
+    if is_settled(problem, start):
+        return start, True
+    objective, parameters = _Objective(problem, start, weights, rough), lmfit.Parameters()
+    for number, (low, high) in enumerate(zip(*problem.space.limits(), strict=True)):
+        here = start.z[number]
+        parameters.add(f"z{number}", 0.0, min=min(low - here, 0), max=max(high - here, 0))
+    minimizer = lmfit.Minimizer(
+        objective.residual,
+        parameters,
+        iter_cb=objective.should_stop,
+        nan_policy="propagate",
+        calc_covar=False,
+    )
+    with np.errstate(invalid="ignore", over="ignore"):
+        minimizer.least_squares(jac=objective.jacobian, x_scale=1.0, xtol=1e-5, ftol=1e-8)
+    return objective.best, objective.evaluations < objective.budget

@@ -1,0 +1,188 @@
+"""From the values given to the best fit: starting, reweighting, and escaping false minima."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...core import ResolutionError
+from ...physics._tensor import Array
+from .._objective.noise import Noise, estimate_noise
+from .._objective.problem import Problem
+from .._objective.space import ANGLES, DIAGONALS_OF, Space
+from .._objective.terms import Block
+from .._objective.weights import Weights, loss_weights, uniform_weights
+from .minimise import is_settled, linearise, minimise
+from .symmetry import is_allowed, mirror_images
+
+_REWEIGHTINGS = 20
+_RESTARTS = 8
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A best fit, with derivatives by every variable."""
+
+    problem: Problem
+    z: Array
+    blocks: list[Block]
+    noise: Noise
+    weights: Weights
+    converged: bool = True
+
+    @property
+    def misfit(self) -> float:
+        """-2 ln(likelihood) with each term's noise unknown: the logarithm of Eq. 7's product."""
+        return misfit_of(self.problem, self.blocks)
+
+
+def misfit_of(problem: Problem, blocks: list[Block]) -> float:
+    """See `Solution.misfit`."""
+    return sum(
+        len(block.residual) * float(np.log(np.mean(block.residual**2) + term.least_noise**2))
+        for term, block in zip(problem.terms, blocks, strict=True)
+    )
+
+
+def off_symmetry(space: Space) -> Array:
+    """The values given, moved off any symmetric point, where some derivatives vanish."""
+    z = space.origin()
+    for i, variable in enumerate(space.variables[: space.fitted]):
+        table = space.sample.tables()[variable.owner]
+        given = table.parameters()
+        if variable.key in DIAGONALS_OF and variable.start == 0:
+            z[i] = 0.01
+        elif variable.key in ANGLES and variable.start % 90 == 0:
+            z[i] = 0.4 if variable.key == "theta" or given["kc"] == given["ka"] else 0.02
+        elif variable.key in ("kc", "ka") and given["kc"] == given["ka"]:
+            is_prolate = getattr(table, "assume", None) != "kc < ka"
+            z[i] = 0.15 if (variable.key == "kc") == is_prolate else -0.15
+    return _within_bounds(space, z)
+
+
+def _within_bounds(space: Space, z: Array) -> Array:
+    low, high = space.limits()
+    margin = np.minimum(1e-3, (high - low) / 4)
+    z[: space.moved] = np.clip(z[: space.moved], low + margin, high - margin)
+    return z
+
+
+def _other_starts(space: Space) -> Iterator[Array]:
+    rng = np.random.default_rng(0)
+    keys = [variable.key for variable in space.variables[: space.fitted]]
+    conducts = np.array([key.startswith("k") and key not in DIAGONALS_OF for key in keys])
+    spread = [
+        1.5 if key in ANGLES else 0.7 if key in ("C", "G", "thickness", "bandwidth") else 0.3
+        for key in keys
+    ]
+    is_bench = [key in ("duty", "zero_x", "zero_y", "spot_scale", "offset_scale") for key in keys]
+    for number in range(_RESTARTS):
+        z = space.origin()
+        z[: space.fitted] = rng.uniform(-1, 1, len(keys)) * np.where(is_bench, 0.03, spread)
+        z[: space.fitted] += conducts * (1.6, -1.6, 0.0, 3.0, -3.0)[number % 5]
+        yield _within_bounds(space, z)
+
+
+def _nearly_isotropic(space: Space) -> Iterator[Array]:
+    """A slightly prolate and a slightly oblate start, for the crystals with a fitted axis."""
+    given = space.values(space.origin())
+    for ratio in (1.2, 1 / 1.2):
+        z = space.origin()
+        for i, variable in enumerate(space.variables[: space.fitted]):
+            if variable.key in ("kc", "ka", *ANGLES):
+                mean = float(np.sqrt(given[variable.owner]["kc"] * given[variable.owner]["ka"]))
+                start = {"kc": mean * ratio, "ka": mean / ratio, "theta": 35.0, "phi": 35.0}
+                z[i] = variable.coordinate(start[variable.key])
+        if not np.array_equal(z, space.origin()):
+            yield _within_bounds(space, z)
+
+
+def _first_weights(problem: Problem) -> Weights:
+    return uniform_weights(problem, np.array([term.first_noise for term in problem.terms]))
+
+
+def _descend(problem: Problem, z: Array, rough: bool = False) -> tuple[Array, float, bool]:
+    """Least squares from afar, with each term's noise guessed from its roughness."""
+    weights = _first_weights(problem)
+    problem.forget_delays()
+    start = linearise(problem, z, problem.evaluate(z, problem.space.moved), weights)
+    point, converged = minimise(problem, start, weights, rough=rough)
+    return point.z, misfit_of(problem, point.blocks), converged
+
+
+def settle(
+    problem: Problem, z: Array, converged: bool = True, rounds: int = _REWEIGHTINGS
+) -> Solution:
+    """Weight each term by its own residual and fit again, until nothing moves."""
+    for remaining in reversed(range(rounds)):
+        blocks = problem.evaluate(z)
+        noise = estimate_noise(problem, z, blocks)
+        weights = loss_weights(problem, blocks, noise)
+        start = linearise(problem, z, blocks, weights)
+        if not remaining or is_settled(problem, start, slack=30):
+            break
+        point, converged = minimise(problem, start, weights)
+        if np.abs(point.z - z).max() < 1e-5:
+            break
+        z = point.z
+    return Solution(problem, z, blocks, noise, weights, converged)
+
+
+def solve(problem: Problem, start: Array | None = None) -> Solution:
+    """The nearest best fit to `start`, or to the values given."""
+    try:
+        z, _, converged = _descend(problem, off_symmetry(problem.space) if start is None else start)
+    except ResolutionError:  # the nudge may have crossed the edge of what is possible
+        z, _, converged = _descend(problem, problem.space.origin())
+    return settle(problem, z, converged)
+
+
+def sketch(problem: Problem) -> Solution:
+    """A quick fit from the values given, with each term weighted by its roughness."""
+    z, _, converged = _descend(problem, problem.space.origin(), rough=True)
+    solution = settle(problem, z, converged, rounds=1)
+    return replace(solution, weights=_first_weights(problem))
+
+
+def search_widely(solution: Solution) -> Solution:
+    """The best of this solution and of others from scattered starts."""
+    return _best_of(solution, _other_starts(solution.problem.space), enough=2)
+
+
+def right_way_round(solution: Solution) -> Solution:
+    """The best of this solution and of others that start tilted in each direction.
+
+    Under the paper's flux a tensor that starts the wrong way round can stay so, and then mimics
+    an error in the offset's zero.
+    """
+    space = solution.problem.space
+    if solution.noise.widening.max() <= 1 or not solution.problem.tilt(solution.z):
+        return solution
+    starts = [
+        image
+        for start in _nearly_isotropic(space)
+        for image in (start, *mirror_images(space, start))
+        if is_allowed(space, image)
+    ]
+    return _best_of(solution, starts) if starts else solution
+
+
+def _best_of(solution: Solution, starts: Iterable[Array], enough: int | None = None) -> Solution:
+    """Descend from each start, or until `enough` of them have led back to the best so far."""
+    problem = solution.problem
+    # Judged like the others: by the fit that the guessed noise gives.
+    best, least, confirmations = solution.z, _descend(problem, solution.z, rough=True)[1], 0
+    margin = 0.01 * sum(len(term.data) for term in problem.terms)
+    for start in starts:
+        try:
+            z, misfit, _ = _descend(problem, start, rough=True)
+        except ResolutionError:
+            continue
+        if misfit < least - margin:
+            best, least, confirmations = z, misfit, 0
+        elif misfit < least + 5 * margin:
+            confirmations += 1
+        if confirmations == enough:
+            break
+    problem.forget_delays()
+    return settle(problem, best, solution.converged or best is not solution.z)

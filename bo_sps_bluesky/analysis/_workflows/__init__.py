@@ -1,0 +1,1 @@
+"""What users call: a fit, many fits, and the checks on one."""

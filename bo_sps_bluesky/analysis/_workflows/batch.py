@@ -1,0 +1,56 @@
+"""Separate fits of many runs, in parallel."""
+
+import os
+from collections.abc import Iterable, Iterator, Sized
+from dataclasses import replace
+
+from ...core import BoSpsError, FitError
+from ...data import Measurement
+from ...physics import Sample
+from .._results.result import FitResult
+from .._sources import Source, as_sample, gather
+from .fit import fit
+from .parallel import Workers, outcomes
+
+
+def _as_fit_error(error: Exception) -> FitError:
+    return FitError(str(error) if isinstance(error, BoSpsError) else repr(error))
+
+
+def _fit_lightly(task: list[Measurement] | FitError) -> FitResult:
+    if isinstance(task, FitError):
+        raise task
+    return replace(fit(task), measurements=(), curves=(), models=())
+
+
+def fit_each(
+    data: Iterable[Source],
+    *,
+    sample: Sample | str | os.PathLike[str] | None = None,
+    executor: Workers = None,
+    progress: bool = True,
+) -> Iterator[FitResult | FitError]:
+    """Fit each item by itself, and yield the results in order. One that fails yields its error.
+
+    Items are read only as workers need them, and results carry no curves, so memory stays flat.
+
+    Parameters
+    ----------
+    data : each item is whatever `fit` takes.
+    sample : replaces the sample that was recorded with each.
+    executor : any concurrent.futures executor, a Dask scheduler's address, or a number of local
+        processes. By default, one process for each core.
+    """
+    replacement = None if sample is None else as_sample(sample)
+
+    def tasks() -> Iterator[list[Measurement] | FitError]:
+        for source in data:
+            try:
+                yield gather(source, replacement)
+            except Exception as error:  # one unreadable run must not sink the rest
+                yield _as_fit_error(error)
+
+    total = len(data) if isinstance(data, Sized) else None
+    title = "Fitting" if progress else None
+    for outcome in outcomes(_fit_lightly, tasks(), executor, title=title, total=total):
+        yield _as_fit_error(outcome) if isinstance(outcome, Exception) else outcome

@@ -1,0 +1,99 @@
+"""The results of a map or a series, and their plots."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from ...core import InputError
+from ...physics import Sample
+from ...physics._tensor import Array
+from .._results.result import FitResult
+from .._sources import when_needed
+from .batch import fit_each
+from .parallel import Workers
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ...storage import Catalog
+
+
+def finished_runs(catalog: "Catalog", name: str) -> dict[tuple[float, ...], Any]:
+    """The latest whole run at each point of a campaign."""
+    from tiled.queries import Key
+
+    found = catalog.client.search(Key("start.campaign.name") == name).search(
+        Key("stop.exit_status") == "success"
+    )
+    runs = sorted(found.values(), key=lambda run: run.start["time"])
+    # RE.stop() ends a run early, and still calls it a success.
+    whole = (r for r in runs if r.stop["num_events"].get("primary", 0) >= r.start["num_points"])
+    return {tuple(run.start["campaign"]["point"]): run for run in whole}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Campaign:
+    """One result for each point of `map_sample` or `measure_series`."""
+
+    name: str
+    coordinates: list[str]
+    points: Array
+    """[point, coordinate]: a map's grid, or a series' values as they were read."""
+    results: list[FitResult | None]
+    """None where the fit failed."""
+
+    @classmethod
+    def load(
+        cls,
+        catalog: "Catalog",
+        name: str,
+        *,
+        sample: Sample | str | None = None,
+        executor: Workers = None,
+        progress: bool = True,
+    ) -> Self:
+        """Take each run's latest result, and fit the runs that have none.
+
+        With a `sample`, all are fitted again. New results are stored, if that is allowed.
+        """
+        runs = list(finished_runs(catalog, name).values())
+        if not runs:
+            raise InputError(f"the catalog has no finished run of a campaign called {name!r}")
+        uids = [run.start["uid"] for run in runs]
+        latest = {} if sample else {row["uid"]: row["result"] for row in catalog.summaries()}
+        results: list[FitResult | None] = [
+            FitResult.from_dict(stored) if stored and stored["runs"] == [uid] else None
+            for uid, stored in ((uid, latest.get(uid)) for uid in uids)
+        ]
+        missing = [number for number, result in enumerate(results) if result is None]
+        sources = when_needed(catalog, [runs[number] for number in missing])
+        refits = fit_each(
+            sources, sample=sample, executor=executor, progress=progress and bool(missing)
+        )
+        for number, outcome in zip(missing, refits, strict=True):
+            if isinstance(outcome, FitResult):
+                results[number] = outcome
+                if not catalog.read_only:
+                    catalog.store_result(outcome.to_dict(), [runs[number]])
+        labels = [run.start["campaign"] for run in runs]
+        points = [label["point" if len(label["point"]) > 1 else "reached"] for label in labels]
+        return cls(name, list(labels[0]["coordinates"]), np.array(points), results)
+
+    def values(self, name: str) -> tuple[Array, Array]:
+        """A parameter's values and 2σ at each point, with NaN where it has none."""
+        found = [result.parameters.get(name) if result else None for result in self.results]
+        values, errors = np.array(
+            [(e.value, e.uncertainty) if e else (np.nan, np.nan) for e in found]
+        ).T
+        return values, errors
+
+    def plot(self, names: list[str] | None = None) -> "Figure":
+        """Maps or plots of some parameters: by default what was fitted, and the direction."""
+        from .._report.campaign_figure import campaign_figure
+
+        return campaign_figure(self, names)
+
+    def __repr__(self) -> str:
+        fitted = sum(result is not None for result in self.results)
+        return f"<campaign {self.name!r}: {fitted} of {len(self.results)} points fitted>"

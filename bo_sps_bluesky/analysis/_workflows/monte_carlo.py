@@ -1,0 +1,126 @@
+"""A cross-check of Eq. S35 that assumes nothing linear: simulate the measurement and refit."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from rich.console import Group, RenderableType
+
+from ...core import FitError, InputError, ResolutionError
+from ...data import Measurement
+from ...physics._tensor import Array
+from .._inference.quantities import quantities
+from .._objective.problem import Problem
+from .._objective.threads import single_threaded
+from .._report.tables import as_text, plain, table_of
+from .._results.result import Estimate, FitResult, estimates_to_dict
+from .._solver.minimise import linearise, minimise
+from .._solver.solve import Solution, settle
+from .parallel import Workers, outcomes
+
+_BATCH = 20  # fixed, so that the draws do not depend on the number of workers
+
+
+@dataclass(frozen=True, repr=False)
+class MonteCarloResult:
+    """The scatter of refits, beside the uncertainties that the fit gave."""
+
+    parameters: dict[str, Estimate]
+    """The refits' mean, and twice their standard deviation."""
+    samples: dict[str, Array]
+    failures: int
+    """The draws that could not be refitted."""
+    fit: FitResult
+
+    def to_dict(self) -> dict[str, Any]:
+        """The summary as plain values."""
+        return {"parameters": estimates_to_dict(self.parameters), "failures": self.failures}
+
+    def __rich__(self) -> RenderableType:
+        draws = len(next(iter(self.samples.values())))
+        rows = [(name, str(e), str(self.fit[name])) for name, e in self.parameters.items()]
+        return Group(
+            plain(f"Monte Carlo: {draws} refits, {self.failures} failed", "bold"),
+            table_of(("parameter", "Monte Carlo", "Eq. S35"), rows),
+        )
+
+    def __repr__(self) -> str:
+        return as_text(self)
+
+
+def _refit(best: Solution, measured: list[Array], rng: np.random.Generator) -> dict[str, float]:
+    """By how much the fit of one simulated measurement misses each quantity."""
+    problem, space = best.problem, best.problem.space
+    truth = best.z.copy()
+    errors = np.linalg.cholesky(space.input_covariance) @ rng.normal(
+        size=len(space.input_covariance)
+    )
+    truth[space.fitted : space.uncertain] += errors
+    for term, data in zip(problem.terms, measured, strict=True):
+        term.data = data
+    blocks = problem.evaluate(truth, 0)
+    for term, block, variance in zip(problem.terms, blocks, best.noise.variances, strict=True):
+        term.data = block.model + np.sqrt(variance) * rng.normal(size=len(block.model))
+    start = linearise(problem, best.z, problem.evaluate(best.z, space.moved), best.weights)
+    point, converged = minimise(problem, start, best.weights)
+    if not converged:
+        return {}
+    # Some quantities, such as k/C, are themselves changed by the inputs that were drawn.
+    found, true = quantities(space, point.z), quantities(space, truth)
+    return {name: found[name].value - true[name].value for name in found.keys() & true.keys()}
+
+
+@single_threaded
+def _batch(measurements: list[Measurement], seed: int, draws: range) -> list[dict[str, float]]:
+    problem = Problem(measurements)
+    best, measured = settle(problem, problem.space.origin()), [term.data for term in problem.terms]
+    refits = []
+    for draw in draws:
+        try:
+            refits.append(_refit(best, measured, np.random.default_rng([seed, draw])))
+        except ResolutionError:
+            refits.append({})
+    return refits
+
+
+def monte_carlo(
+    result: FitResult,
+    draws: int = 200,
+    *,
+    seed: int = 0,
+    executor: Workers = None,
+    progress: bool = True,
+) -> MonteCarloResult:
+    """Refit copies of a measurement made from its best fit, with new noise and input errors.
+
+    Parameters
+    ----------
+    executor : any concurrent.futures executor, a Dask scheduler's address, or a number of local
+        processes. By default, one process for each core. The outcome does not depend on it.
+    """
+    if not result.models or not result.parameters:
+        raise InputError("Monte Carlo needs a fit just made, and one that determined something")
+    if draws < 10 or seed < 0:
+        raise InputError("Monte Carlo needs at least 10 draws, and a seed that is not negative")
+    pairs = zip(result.measurements, result.models, strict=True)
+    task = partial(_batch, [replace(each, sample=model) for each, model in pairs], seed)
+    batches = [range(first, min(first + _BATCH, draws)) for first in range(0, draws, _BATCH)]
+    title = f"Refitting in batches of {_BATCH}" if progress else None
+    refits: list[dict[str, float]] = []
+    for outcome in outcomes(task, batches, executor, title=title, total=len(batches)):
+        if isinstance(outcome, Exception):
+            raise FitError(f"Monte Carlo failed: {outcome!r}") from outcome
+        refits += [refit for refit in outcome if result.parameters.keys() <= refit.keys()]
+    if len(refits) < draws / 2:
+        raise FitError(f"only {len(refits)} of {draws} Monte Carlo draws could be refitted")
+    samples, parameters = {}, {}
+    for name, estimate in result.parameters.items():
+        misses = np.array([refit[name] for refit in refits])
+        if estimate.unit == "degree":  # an axis is the same after half a turn
+            misses = (misses + 90) % 180 - 90
+        samples[name] = values = estimate.value + misses
+        parameters[name] = Estimate(
+            float(values.mean()), 2 * float(values.std(ddof=1)), estimate.unit
+        )
+    return MonteCarloResult(parameters, samples, draws - len(refits), result)
