@@ -26,9 +26,9 @@ from scipy.io import savemat
 
 from bo_sps_bluesky import BoSpsError
 from bo_sps_bluesky.storage import load_job
-from bo_sps_bluesky.storage._documents import to_json
-from bo_sps_bluesky.storage._exchange import write_record
-from bo_sps_bluesky.storage._imported import load_records
+from bo_sps_bluesky.storage._exports.exchange import write_record
+from bo_sps_bluesky.storage._jobs.imported import load_records
+from bo_sps_bluesky.storage._runs.documents import to_json
 
 HANG_SECONDS = 20
 SAMPLE = 'name = "s"\n[[layer]]\nname = "a"\nk = 2\nC = "1.6 MJ/(m^3 K)"\nfit = ["k"]\n'

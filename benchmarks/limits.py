@@ -22,8 +22,8 @@ from scipy.io import savemat
 from bo_sps_bluesky import BoSpsError
 from bo_sps_bluesky.data import Recipe
 from bo_sps_bluesky.storage import load_job
-from bo_sps_bluesky.storage._exchange import write_record
-from bo_sps_bluesky.storage._imported import load_records
+from bo_sps_bluesky.storage._exports.exchange import write_record
+from bo_sps_bluesky.storage._jobs.imported import load_records
 
 LAYER = '[[layer]]\nname = "a{}"\nk = 2\nC = 1.6e6\nthickness = 1e-6\n'
 DATA = '[[data]]\nfile = "data"\nfrequency = 200\nspot = 8e-6\n'

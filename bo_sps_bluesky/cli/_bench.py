@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from ..storage._listing import printable
+from ..storage._catalog.listing import printable
 from ._output import AsJson, chatter_to_stderr, print_json
 
 app = typer.Typer()

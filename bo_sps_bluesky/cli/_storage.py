@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from ..core import InputError
-from ..storage._listing import printable, run_lines
+from ..storage._catalog.listing import printable, run_lines
 from ._output import AsJson, chatter_to_stderr, print_json
 
 app = typer.Typer()
@@ -53,7 +53,7 @@ def import_files(
 ) -> None:
     """Store the data of job files, or exported runs, as runs in a catalog."""
     from .. import storage
-    from ..storage._imported import load_records
+    from ..storage._jobs.imported import load_records
 
     metadata = {"operator": operator} if operator else {}
     for file in files:  # so that a bad file leaves no catalog, and no half of an import

@@ -16,7 +16,7 @@ from ..data import Recipe, Step
 from ..devices import Bench
 from ..physics import Sample
 from ..storage import Catalog
-from ..storage._listing import run_lines
+from ..storage._catalog.listing import run_lines
 from ._engine import run_engine
 from ._live import LivePlots, has_windows
 

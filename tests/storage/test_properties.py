@@ -8,8 +8,8 @@ from hypothesis.extra.numpy import arrays
 
 from bo_sps_bluesky import InputError
 from bo_sps_bluesky.storage import load_job
-from bo_sps_bluesky.storage._exchange import read_record, write_record
-from bo_sps_bluesky.storage._record import Record
+from bo_sps_bluesky.storage._exports.exchange import read_record, write_record
+from bo_sps_bluesky.storage._runs.record import Record
 from tests.storage.files import HERTZ, SCAN, SWEEP, TIME, WAVEFORM, read, rows, signal, write_job
 from tests.storage.runs import assert_holds, documents_of, measure, noisy
 

@@ -1,0 +1,240 @@
+"""The catalog of runs, results and calibrations."""
+
+import json
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Self
+
+from ...core import InputError
+from ...data import Measurement
+from .. import _notes, _search
+from .._errors import StorageError
+from .._exports.exchange import write_record
+from .._jobs.imported import load_records
+from .._runs.documents import Document, to_json
+from .._runs.journal import with_stop
+from .._runs.measurement import measurement_from_run, to_measurement
+from .._runs.metadata import check_metadata
+from .._runs.record import Record
+from .._runs.stored import read_beside, read_run
+from .connection import Connection, explained
+from .folder import open_folder
+from .recorder import Recorder
+from .search import When
+from .server import open_server
+
+Key = int | str
+"""A uid or its start, a scan_id, or -1 for the latest run."""
+
+
+class Catalog:
+    """A databroker catalog in a folder or on a Tiled server, with a journal in front of it.
+
+    Opening it stores any run that a crash or an outage left in the journal.
+
+    Parameters
+    ----------
+    location : a folder, which is made if need be, or the URL of a Tiled server. The server's
+        key is read from TILED_API_KEY.
+    read_only : work beside the one writer that a folder can have.
+    wait : seconds to wait for another writer to close the folder.
+    """
+
+    def __init__(
+        self, location: str | os.PathLike[str], *, read_only: bool = False, wait: float = 0.0
+    ) -> None:
+        place = os.fspath(location)
+        with explained(f"cannot open the catalog {place}"):
+            if place.lower().startswith(("http://", "https://")):
+                connection = open_server(place, read_only=read_only)
+            elif "://" in place or not place.strip():
+                raise InputError(f"the catalog {place!r} is neither a folder nor an http(s) URL")
+            else:
+                connection = open_folder(Path(place), read_only=read_only, wait=wait)
+        self.location: str = connection.name
+        self.read_only = read_only
+        self._connection: Connection | None = connection
+        self._recorder = Recorder(connection)
+        self._patience = 10.0 if connection.is_remote else 120.0
+
+    def __repr__(self) -> str:
+        return f"Catalog({self.location!r}{', read_only=True' if self.read_only else ''})"
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Finish writing, and free the folder for another writer."""
+        connection, self._connection = self._connection, None
+        if connection is not None:
+            with connection.cleanup:
+                self._recorder.wait(self._patience)
+                self._recorder.close()
+
+    def _usable(self, *, for_writing: bool = False) -> Connection:
+        if self._connection is None:
+            raise StorageError(f"the catalog {self.location} is closed")
+        if for_writing and self.read_only:
+            raise StorageError(f"the catalog {self.location} was opened read-only")
+        return self._connection
+
+    @contextmanager
+    def _reading(self) -> Iterator[Connection]:
+        connection = self._usable()
+        self._recorder.wait(self._patience)
+        with explained(f"cannot read the catalog {self.location}"):
+            yield connection
+
+    @contextmanager
+    def _writing(self) -> Iterator[Connection]:
+        connection = self._usable(for_writing=True)
+        failure = f"cannot write to the catalog {self.location}"
+        if not self._recorder.wait(self._patience):
+            raise StorageError(f"{failure}: it does not answer")
+        with explained(failure), self._recorder.writing:
+            yield connection
+
+    def __call__(self, name: str, document: Any) -> None:
+        """Take a document from a RunEngine."""
+        self._usable(for_writing=True)
+        self._recorder(name, document)
+
+    def attach(self, run_engine: Any) -> int:
+        """Store a RunEngine's runs, check their metadata first, and carry on the scan_id.
+
+        Call it before subscribing anything else. Returns the token for `unsubscribe`.
+        """
+        with self._writing() as connection:
+            highest = _search.highest_scan_id(connection.runs)
+        run_engine.md["scan_id"] = max(highest, run_engine.md.get("scan_id", 0))
+        earlier = run_engine.md_validator
+
+        def validate(metadata: Document) -> None:
+            check_metadata(metadata)
+            earlier(metadata)
+
+        run_engine.md_validator = validate
+        return int(run_engine.subscribe(self))
+
+    @property
+    def client(self) -> Any:
+        """The runs as databroker's own CatalogOfBlueskyRuns."""
+        with self._reading() as connection:
+            return connection.runs
+
+    def __getitem__(self, key: Key) -> Any:
+        with self._reading() as connection:
+            return _search.find(connection.runs, key)
+
+    def __iter__(self) -> Iterator[str]:
+        with self._reading() as connection:
+            return iter(list(connection.runs))
+
+    def runs(
+        self,
+        *,
+        sample: str | None = None,
+        operator: str | None = None,
+        plan: str | None = None,
+        since: When | None = None,
+        until: When | None = None,
+    ) -> list[Any]:
+        """The BlueskyRuns that match, oldest first. Names match exactly; dates are inclusive."""
+        with self._reading() as connection:
+            return _search.select(
+                connection.runs,
+                sample=sample,
+                operator=operator,
+                plan=plan,
+                since=since,
+                until=until,
+            )
+
+    def summaries(self, **filters: Any) -> list[Document]:
+        """What `bo-sps runs --json` prints: a dict for each of `runs(**filters)`."""
+        runs = self.runs(**filters)
+        with self._reading() as connection:
+            rows = [_search.summarise(run) for run in runs]
+            latest = _notes.latest_by_run(connection.results, "result", {r["uid"] for r in rows})
+        return [row | {"result": latest.get(row["uid"])} for row in rows]
+
+    def measurement(self, key: Key, *, quickly: bool = False) -> Measurement:
+        """All that a fit needs of a run.
+
+        `quickly` takes the readings from the run's journal, if that is still there and whole.
+        """
+        with self._reading() as connection:
+            run = _search.find(connection.runs, key)
+            record = read_beside(run, connection.journal) if quickly else None
+            return to_measurement(record) if record else measurement_from_run(run)
+
+    def store_result(self, result: Document, run_uids: Key | Iterable[Key]) -> str:
+        """Store a result, linked to the runs it came from. Returns its own key."""
+        keys = [run_uids] if isinstance(run_uids, int | str) else list(run_uids)
+        if not keys:
+            raise InputError("a stored result needs a run: `bo-sps import` makes runs of files")
+        with self._writing() as connection:
+            uids = [_search.find(connection.runs, key).item["id"] for key in keys]
+            return _notes.add(connection.results, result, "the result", uids)
+
+    def results(self, key: Key) -> list[Document]:
+        """The results of a run, oldest first."""
+        with self._reading() as connection:
+            uid = _search.find(connection.runs, key).item["id"]
+            return _notes.read(connection.results, "result", uid)
+
+    def store_calibration(self, record: Document) -> str:
+        """Store a calibration. Returns its key."""
+        with self._writing() as connection:
+            return _notes.add(connection.calibrations, record, "the calibration")
+
+    def calibrations(self) -> list[Document]:
+        """All the calibrations, oldest first."""
+        with self._reading() as connection:
+            return _notes.read(connection.calibrations, "calibration")
+
+    def export(self, key: Key, path: str | os.PathLike[str]) -> list[Path]:
+        """Write a run and its results to a .h5, .json or .csv file, replacing any that is there.
+
+        Returns the files written: CSV has the results in a second one too.
+        """
+        with self._reading() as connection:
+            record = read_run(_search.find(connection.runs, key))
+        record.results = self.results(record.start["uid"])
+        return write_record(record, Path(path))
+
+    def import_file(self, path: str | os.PathLike[str], **metadata: Any) -> list[str]:
+        """Store the data of a job file, an exported run or a journal. Returns the runs' uids.
+
+        `metadata` goes into the runs made from a job. An exported run keeps its uid and
+        metadata, and is not stored twice.
+        """
+        self._usable(for_writing=True)
+        records = load_records(Path(path), metadata)
+        for record in records:
+            self._store(record)
+        return [record.start["uid"] for record in records]
+
+    def _store(self, record: Record) -> None:
+        uid = record.start["uid"]
+        if not self._has(uid):
+            for name, document in with_stop(json.loads(to_json(list(record.documents())))):
+                self(name, document)
+            if not self._has(uid):
+                raise StorageError(f"run {uid:.8} is in the journal, but not yet in the catalog")
+        known = [to_json(result) for result in self.results(uid)]
+        for result in record.results:
+            if to_json(result) not in known:
+                self.store_result(result, [uid])
+
+    def _has(self, uid: str) -> bool:
+        with self._reading() as connection:
+            try:
+                return "stop" in connection.run(uid).metadata
+            except KeyError:
+                return False

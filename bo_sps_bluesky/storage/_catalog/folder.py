@@ -1,0 +1,220 @@
+"""A catalog in a folder: Tiled runs inside this process, and opens no port."""
+
+import asyncio
+import hashlib
+import json
+import logging
+import os
+import re
+import shutil
+import sqlite3
+import tempfile
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+
+from ...data import FORMAT
+from .._errors import CatalogBusyError, StorageError
+from .._format import check_format
+from .._runs.journal import try_lock
+from .connection import Connection
+from .writer import complete
+
+_MARKER, _INDEX, _TABLES = "bo-sps-catalog.json", "catalog.db", "tables.db"
+_LONGEST_OPENING = 300  # seconds, which may include storing a long run from its journal
+
+
+def open_folder(folder: Path, *, read_only: bool, wait: float) -> Connection:
+    """Open a catalog, first mending whatever a crash or a move has left, where that is allowed."""
+    folder = folder.expanduser().resolve()
+    _check_marker(folder, read_only)
+    with ExitStack() as cleanup, ExitStack() as opening:
+        if read_only:
+            may_write = _join_as_reader(folder, opening)
+        else:
+            may_write = _join_as_writer(folder, wait, opening, cleanup)
+        home = databases = _name_fit_for_uris(folder)
+        if may_write:
+            _create(folder, home)
+            _point_index_at(folder / _INDEX, home, home)
+        elif _is_protected(folder) or _stale(folder / _INDEX, home, home):
+            databases = _private_copy(folder, cleanup)
+            _point_index_at(databases / _INDEX, home, databases)
+        root = _start_tiled(home, databases)
+        cleanup.callback(root.context.close)
+        connection = Connection(
+            root,
+            name=str(folder),
+            journal=folder / "journal",
+            cleanup=cleanup,
+            may_write=may_write,
+            arrays=folder / "arrays",
+        )
+        if may_write:
+            complete(connection)
+        connection.cleanup = cleanup.pop_all()
+    return connection
+
+
+def _check_marker(folder: Path, read_only: bool) -> None:
+    marker = folder / _MARKER
+    if marker.is_file():
+        try:
+            content = json.loads(marker.read_bytes())
+        except ValueError:
+            content = None
+        check_format(content, f"the catalog {marker}")
+    elif read_only:
+        raise StorageError(f"there is no catalog in {folder}")
+    elif (folder / _INDEX).exists():
+        raise StorageError(f"{folder} holds another program's {_INDEX}: choose another folder")
+    elif folder.is_file():
+        raise StorageError(f"{folder} is a file, and a catalog is a folder")
+    else:
+        folder.mkdir(parents=True, exist_ok=True)
+        draft = folder / f"{_MARKER}.{os.getpid()}"
+        draft.write_text(json.dumps({"format": FORMAT}) + "\n")
+        draft.replace(marker)
+
+
+def _hold(path: Path, seconds: float, until: ExitStack) -> bool:
+    if lock := try_lock(path, seconds):
+        until.callback(lock.release)
+    return lock is not None
+
+
+# One process opens the catalog at a time, so none sees it half mended. A reader holds the
+# writer's lock only within that turn, so it never gets a writer refused.
+def _join_as_reader(folder: Path, opening: ExitStack) -> bool:
+    try:
+        has_turn = _hold(folder / "opening.lock", _LONGEST_OPENING, opening)
+        return has_turn and _hold(folder / "writer.lock", 0, opening)
+    except OSError:  # not ours to write in
+        return False
+
+
+def _join_as_writer(folder: Path, wait: float, opening: ExitStack, cleanup: ExitStack) -> bool:
+    for seconds in (0, wait):
+        if seconds and (lock := try_lock(folder / "writer.lock", seconds)):
+            lock.release()
+        with ExitStack() as turn:
+            has_turn = _hold(folder / "opening.lock", _LONGEST_OPENING, turn)
+            if has_turn and _hold(folder / "writer.lock", 0, cleanup):
+                opening.push(turn.pop_all())
+                return True
+    raise CatalogBusyError(
+        f"the catalog {folder} is open for writing elsewhere. Close it there, open it here with "
+        "read_only=True, or use a Tiled server, which takes many writers"
+    )
+
+
+def _name_fit_for_uris(folder: Path) -> Path:
+    """Tiled puts paths into URIs unquoted, so a folder with # ? % or ; goes by a link's name."""
+    if not re.search(r"[#?%;\x00-\x1f\ud800-\udfff]", str(folder)):
+        return folder
+    link = platformdirs.user_cache_path("bo-sps") / hashlib.sha256(bytes(folder)).hexdigest()[:24]
+    link.parent.mkdir(parents=True, exist_ok=True)
+    if not link.is_symlink():
+        try:
+            link.symlink_to(folder, target_is_directory=True)
+        except OSError as error:
+            raise StorageError(
+                f"the name {folder} needs a link, and {link} cannot be made ({error.strerror}): "
+                "rename the folder without # ? % and ;"
+            ) from error
+    return link
+
+
+def _create(folder: Path, home: Path) -> None:
+    """Make the index in this process: Tiled's own way starts another, and takes seconds."""
+    (folder / "arrays").mkdir(exist_ok=True)
+    if (folder / _INDEX).exists():
+        return
+    if (folder / _TABLES).exists() and any((folder / "arrays").iterdir()):
+        raise StorageError(
+            f"{folder} has lost its {_INDEX}. Restore it, or make a new catalog from the "
+            "journals: `bo-sps import` reads the files in journal/stored"
+        )
+    from sqlalchemy.ext.asyncio import create_async_engine
+    from tiled.catalog.core import REQUIRED_REVISION, initialize_database
+
+    async def make_tables() -> None:
+        engine = create_async_engine(f"sqlite+aiosqlite:///{home / 'draft.db'}")
+        try:
+            await initialize_database(engine)
+        finally:
+            await engine.dispose()
+
+    for leftover in folder.glob("draft.db*"):
+        leftover.unlink()
+    with ThreadPoolExecutor(1) as thread:  # Jupyter's main thread has its own event loop
+        thread.submit(asyncio.run, make_tables()).result()
+    with closing(sqlite3.connect(folder / "draft.db")) as index, index:
+        index.execute("create table alembic_version (version_num varchar(32) primary key not null)")
+        index.execute("insert into alembic_version values (?)", [REQUIRED_REVISION])
+    for name in ("draft.db", _TABLES):
+        with closing(sqlite3.connect(folder / name)) as database:
+            database.execute("pragma journal_mode=wal")  # or a reader would break the writer
+    (folder / "draft.db").replace(folder / _INDEX)
+
+
+def _stale(index: Path, home: Path, databases: Path) -> list[tuple[str, int]]:
+    """The index holds absolute paths. These are the right ones for those that are out of date."""
+    from tiled.utils import ensure_uri
+
+    arrays = f"{ensure_uri(home / 'arrays')}/runs/"
+    tables = ensure_uri(f"sqlite:///{databases / _TABLES}")
+    with closing(sqlite3.connect(index)) as database:
+        assets = database.execute("select id, data_uri from assets").fetchall()
+    changes = []
+    for key, uri in assets:
+        _, found, rest = uri.rpartition("/arrays/runs/")
+        right = tables if uri.startswith("sqlite:") else arrays + rest if found else uri
+        if right != uri:
+            changes.append((right, key))
+    return changes
+
+
+def _point_index_at(index: Path, home: Path, databases: Path) -> None:
+    if changes := _stale(index, home, databases):
+        with closing(sqlite3.connect(index)) as database, database:
+            database.executemany("update assets set data_uri = ? where id = ?", changes)
+
+
+def _is_protected(folder: Path) -> bool:
+    """Even to read, SQLite makes files beside a database that has a write-ahead log."""
+    return not all(os.access(path, os.W_OK) for path in (folder, folder / _INDEX))
+
+
+def _private_copy(folder: Path, cleanup: ExitStack) -> Path:
+    """The databases of a catalog that may not be changed, such as one on a read-only disk."""
+    if not (folder / _INDEX).exists():
+        raise StorageError(f"there is no catalog in {folder}")
+    temporary = tempfile.TemporaryDirectory(prefix="bo-sps-", ignore_cleanup_errors=True)
+    copy = Path(cleanup.enter_context(temporary))
+    for name in (_INDEX, f"{_INDEX}-wal", _TABLES, f"{_TABLES}-wal"):
+        if (folder / name).exists():
+            shutil.copyfile(folder / name, copy / name)
+    return copy
+
+
+def _start_tiled(home: Path, databases: Path) -> Any:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message=".*httpx.*")  # Starlette's, about itself
+        from bluesky_tiled_plugins.exporters import json_seq_exporter
+        from tiled.catalog import from_uri
+        from tiled.client import Context, from_context
+        from tiled.media_type_registration import default_serialization_registry as formats
+        from tiled.server.app import build_app
+
+        logging.getLogger("tiled.server.app").setLevel(logging.WARNING)  # no greeting
+        formats.register("BlueskyRun", "application/json-seq", json_seq_exporter)
+        tree = from_uri(
+            f"sqlite:///{databases / _INDEX}",
+            writable_storage=[str(home / "arrays"), f"sqlite:///{databases / _TABLES}"],
+        )
+        return from_context(Context.from_app(build_app(tree)))

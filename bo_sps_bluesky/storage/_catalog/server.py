@@ -1,0 +1,101 @@
+"""A catalog on a facility's Tiled server."""
+
+import hashlib
+import os
+import uuid
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import httpx
+import numpy as np
+import platformdirs
+import pyarrow
+import tiled.client.utils
+from tiled.client import Context, from_context
+
+from ...core import BoSpsError
+from .._errors import StorageError, brief
+from .connection import Connection
+from .writer import complete
+
+_KEY = "TILED_API_KEY"
+_JOURNAL = "BO_SPS_JOURNAL"
+
+
+def open_server(url: str, *, read_only: bool) -> Connection:
+    """Connect, prove that runs can be written, and store any that are waiting in the journal."""
+    address = urlsplit(url)
+    if address.query or "@" in address.netloc:
+        raise StorageError(f"a catalog's URL is shown and logged: put the key in {_KEY} instead")
+    url = url.rstrip("/")
+    if "TILED_RETRY_ATTEMPTS" not in os.environ:
+        tiled.client.utils.TILED_RETRY_ATTEMPTS = 3  # the journal outlasts any longer outage
+    journal = _journal_folder(url)
+    with ExitStack() as cleanup:
+        try:
+            context, path = Context.from_any_uri(
+                url, api_key=os.environ.get(_KEY) or None, timeout=httpx.Timeout(30, connect=5)
+            )
+            cleanup.callback(context.close)
+            if context.server_info.authentication.required and not context.api_key:
+                raise StorageError(f"the Tiled server {url} needs a key: set {_KEY}")
+            root = from_context(context, node_path_parts=path)
+        except BoSpsError:
+            raise
+        except Exception as error:
+            raise StorageError(_why_not_open(url, error)) from error
+        if not read_only:
+            _try_writing(root, url)
+            journal.mkdir(parents=True, exist_ok=True)
+        connection = Connection(
+            root, name=url, journal=journal, cleanup=cleanup, may_write=not read_only
+        )
+        if not read_only:
+            complete(connection)
+        elif any(journal.glob("*.jsonl")):
+            with suppress(StorageError):  # a reader's key need not allow it
+                _try_writing(root, url)
+                complete(connection)
+        connection.cleanup = cleanup.pop_all()
+    return connection
+
+
+def _journal_folder(url: str) -> Path:
+    base = os.environ.get(_JOURNAL) or platformdirs.user_data_path("bo-sps") / "journal"
+    return Path(base).absolute() / hashlib.sha256(url.encode()).hexdigest()[:16]
+
+
+def _status(error: BaseException) -> int | None:
+    return getattr(getattr(error, "response", None), "status_code", None)
+
+
+def _why_not_open(url: str, error: Exception) -> str:
+    if isinstance(error, httpx.TransportError):
+        return (
+            f"the Tiled server {url} does not answer ({brief(error)}): check the address, "
+            "start the server, or give a folder as the catalog"
+        )
+    if _status(error) in (401, 403):
+        return f"the Tiled server {url} does not accept the key: set {_KEY} to a valid one"
+    return f"{url} is not a container on a Tiled server ({brief(error)}): check the address"
+
+
+def _try_writing(root: Any, url: str) -> None:
+    """Do now, while no light is on, all that storing and mending a run will need."""
+    key = f"bo-sps-check-{uuid.uuid4().hex}"
+    try:
+        trial = root.create_container(key)
+        try:
+            trial.write_array(np.zeros(1), key="array")
+            trial.create_appendable_table(pyarrow.schema([("x", pyarrow.float64())]), key="table")
+        finally:
+            root.delete_contents(key, recursive=True, external_only=False)
+    except Exception as error:
+        answer = f"HTTP {_status(error)}" if _status(error) else brief(error)
+        raise StorageError(
+            f"the Tiled server {url} is read-only for us ({answer}): set {_KEY} to a key that "
+            "may create, write and delete, and give the server writable_storage for both "
+            "arrays and tables, as in tiled-server.yml"
+        ) from error

@@ -1,0 +1,1 @@
+"""Whole runs as HDF5, JSON and CSV files."""

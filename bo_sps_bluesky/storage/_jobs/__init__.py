@@ -1,0 +1,1 @@
+"""Job files, and the datasets that they make of tables."""

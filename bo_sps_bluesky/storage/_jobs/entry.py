@@ -1,0 +1,83 @@
+"""A job file's [[data]] table."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from ...core import InputError, suggest
+from .._setting import Setting
+from .._tables.headings import DEGREES, HERTZ, METRES, PERIODS, SECONDS
+from .._tables.numbers import Decimal
+
+_ONLY_FOR = {
+    ("waveform",): ("duty", "delay", "pump", "pump_columns", "time_unit"),
+    ("waveform", "scan"): ("frequency",),
+    ("sweep", "scan"): ("use", "phase_unit"),
+    ("sweep",): ("frequency_unit",),
+    ("scan",): ("offset_unit",),
+}
+
+
+def _unit_among(known: Mapping[str, object]) -> AfterValidator:
+    def check(unit: str) -> str:
+        if unit.strip().casefold() not in known or unit.strip() == "mHz":
+            raise InputError(f"unknown unit {unit!r:.40}: {suggest(unit, known)}")
+        return unit.strip().casefold()
+
+    return AfterValidator(check)
+
+
+def _check_columns(columns: Any) -> Any:
+    is_list = isinstance(columns, list | tuple) and 2 <= len(columns) <= 3
+    if not is_list or not all(isinstance(c, str) or (type(c) is int and c > 0) for c in columns):
+        raise InputError('expected headings, or numbers counted from 1, as in ["time", 3]')
+    return columns
+
+
+def _check_record(record: Any) -> Any:
+    if record != "all" and not (type(record) is int and record > 0):
+        raise InputError(f'expected a number counted from 1, or "all", not {record!r:.40}')
+    return record
+
+
+def _check_range(ends: Any) -> Any:
+    if not isinstance(ends, list | tuple) or len(ends) != 2:
+        raise InputError('expected [low, high], as in ["6 um", "13 um"]')
+    return ends
+
+
+Columns = Annotated[tuple[int | str, ...], BeforeValidator(_check_columns)]
+_Label = Annotated[str, BeforeValidator(lambda name: str(name) if type(name) is int else name)]
+
+
+class Entry(Setting):
+    """A file, the setting at which it was taken, and whatever the file itself leaves open."""
+
+    file: str = Field(min_length=1, max_length=4000)
+    kind: Literal["waveform", "sweep", "scan"] = "waveform"
+    run: _Label = Field("", max_length=200)
+    range: Annotated[tuple[Any, Any], BeforeValidator(_check_range)] | None = None
+    pump: str | None = Field(None, min_length=1, max_length=4000)
+    columns: Columns | None = None
+    pump_columns: Columns | None = None
+    decimal: Decimal | None = None
+    sheet: _Label | None = None
+    record: Annotated[int | Literal["all"], BeforeValidator(_check_record)] | None = None
+    time_unit: Annotated[str, _unit_among(SECONDS | DEGREES | PERIODS | {"bin": 1})] | None = None
+    frequency_unit: Annotated[str, _unit_among(HERTZ)] | None = None
+    offset_unit: Annotated[str, _unit_among(METRES)] | None = None
+    phase_unit: Annotated[str, _unit_among(DEGREES)] | None = None
+
+    @model_validator(mode="after")
+    def _check_kind(self) -> Self:
+        for kinds, keys in _ONLY_FOR.items():
+            for key in keys:
+                if key in self.model_fields_set and self.kind not in kinds:
+                    raise InputError(f"{key}: does not apply to a {self.kind}")
+        for key in ("columns", "pump_columns"):
+            if self.kind == "waveform" and len(getattr(self, key) or ()) == 3:
+                raise InputError(f"{key}: a waveform has two, time and signal")
+        if self.pump is not None and self.duty is not None:
+            raise InputError("duty: the pump's own waveform sets it, so leave it out")
+        return self

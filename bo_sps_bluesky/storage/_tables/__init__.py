@@ -1,0 +1,1 @@
+"""Columns of numbers and their headings, from any kind of data file."""

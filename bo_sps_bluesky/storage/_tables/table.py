@@ -1,0 +1,35 @@
+"""Columns of numbers, whatever kind of file they came from."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._setting import Array
+
+
+@dataclass(eq=False)
+class Column:
+    """NaN stands for an empty cell."""
+
+    number: int
+    """Counted from 1, as in the file."""
+    name: str
+    values: Array
+    fault: str = ""
+    """About its first cell that is not a number. It matters only if the column is used."""
+
+
+@dataclass(eq=False)
+class Table:
+    """The columns that hold numbers."""
+
+    columns: list[Column]
+    caption: str = ""
+    """The line above the numbers, where it could not be divided into column names."""
+    settings: dict[str, float] = field(default_factory=dict)
+    """Single numbers that an instrument saved beside the columns."""
+
+    def select(self, rows: np.ndarray) -> "Table":
+        """Some of the rows."""
+        columns = [Column(c.number, c.name, c.values[rows], c.fault) for c in self.columns]
+        return Table(columns, self.caption, self.settings)
