@@ -159,7 +159,7 @@ def fit(
     executor = int(workers) if workers and workers.isdecimal() else workers
     with chatter_to_stderr(), ExitStack() as cleanup:
         from .. import analysis
-        from ..analysis._sources import gather, when_needed
+        from ..analysis.internal import gather, when_needed
 
         opened = cleanup.enter_context(_open(catalog, store)) if catalog else None
         names = [str(job) for job in jobs or ()] or keys or ["-1"]

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from ..storage._catalog.listing import printable
+from ..core import printable
 from ._output import AsJson, chatter_to_stderr, print_json
 
 app = typer.Typer()

@@ -30,7 +30,7 @@ def sensitivity(
     from rich.console import Console
 
     from .. import analysis
-    from ..analysis._report.tables import sensitivity_table
+    from ..analysis.internal import sensitivity_table
     from ..core import read_toml
     from ..data import Step
 

@@ -6,8 +6,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from ..core import InputError
-from ..storage._catalog.listing import printable, run_lines
+from ..core import InputError, printable
 from ._output import AsJson, chatter_to_stderr, print_json
 
 app = typer.Typer()
@@ -31,6 +30,7 @@ def runs(
 ) -> None:
     """List a catalog's runs, oldest first, each with its latest result."""
     from ..storage import Catalog
+    from ..storage.internal import run_lines
 
     with chatter_to_stderr(), Catalog(catalog, read_only=True) as opened:
         rows = opened.summaries(
@@ -53,7 +53,7 @@ def import_files(
 ) -> None:
     """Store the data of job files, or exported runs, as runs in a catalog."""
     from .. import storage
-    from ..storage._jobs.imported import load_records
+    from ..storage.internal import load_records
 
     metadata = {"operator": operator} if operator else {}
     for file in files:  # so that a bad file leaves no catalog, and no half of an import

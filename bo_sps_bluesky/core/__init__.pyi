@@ -1,3 +1,5 @@
+from ._arrays import Array as Array
+from ._arrays import Complex as Complex
 from ._errors import BoSpsError as BoSpsError
 from ._errors import FitError as FitError
 from ._errors import InputError as InputError
@@ -5,6 +7,7 @@ from ._errors import ResolutionError as ResolutionError
 from ._errors import ResolutionWarning as ResolutionWarning
 from ._errors import suggest as suggest
 from ._text import decode_text as decode_text
+from ._text import printable as printable
 from ._text import read_toml as read_toml
 from ._units import Angle as Angle
 from ._units import Duration as Duration

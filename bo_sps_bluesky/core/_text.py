@@ -91,3 +91,8 @@ def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise InputError(f"{path}: its tables or lists are nested too deeply") from None
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def printable(text: object) -> str:
+    """A name cannot move the cursor or start a new line."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))

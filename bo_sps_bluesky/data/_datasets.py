@@ -3,13 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-import numpy as np
-from numpy.typing import NDArray
-
+from ..core import Array
 from ..physics import Sample
-from ..physics._axes import IDENTITY, Axes
-
-Array = NDArray[np.float64]
+from ..physics.internal import IDENTITY, Axes
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -1,5 +1,5 @@
 """Axes are defined with the physics, and belong to a dataset's setting too."""
 
-from ..physics._axes import IDENTITY, Axes, check_axes
+from ..physics.internal import IDENTITY, Axes, check_axes
 
 __all__ = ["IDENTITY", "Axes", "check_axes"]

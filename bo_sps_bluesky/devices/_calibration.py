@@ -8,7 +8,7 @@ from pydantic import AwareDatetime, Field
 from ..core import Value
 from ..data import FORMAT
 from ..physics import Correlation, Sample
-from ..physics._sample import with_beam_uncertainties
+from ..physics.internal import with_beam_uncertainties
 from ._bench_file import CalibrationTable
 
 Kind = Literal["zero", "spot", "offset map", "reference"]

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from ophyd import Component
 
-from ..core import BoSpsError, InputError
-from ..physics._tensor import Array
+from ..core import Array, BoSpsError, InputError
 from ._errors import InstrumentError
 from ._signals import BenchDevice, Reading, Setting
 from ._tasks import Task

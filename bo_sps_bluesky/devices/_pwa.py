@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from ophyd import Component
 
-from ..physics._tensor import Array
+from ..core import Array
 from ._errors import InstrumentError
 from ._signals import BenchDevice, Held, Reading
 from ._tasks import Task

@@ -10,13 +10,13 @@ from rich.console import Console
 
 from .. import analysis, plans
 from ..analysis import FitCallback, FitResult
-from ..analysis._report.tables import plain, table_of
+from ..analysis.internal import plain, table_of
 from ..core import BoSpsError, with_prefix
 from ..data import Recipe, Step
 from ..devices import Bench
 from ..physics import Sample
 from ..storage import Catalog
-from ..storage._catalog.listing import run_lines
+from ..storage.internal import run_lines
 from ._engine import run_engine
 from ._live import LivePlots, has_windows
 

@@ -20,11 +20,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..core import Array, Complex
 from ._stack import Column, Stack
-from ._tensor import Array
 from ._wavevectors import Wavevectors
-
-Complex = NDArray[Any]
 
 
 class _Line(NamedTuple):

@@ -5,10 +5,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ..core import Angle, InputError, in_units, suggest
+from ..core import Angle, Array, InputError, in_units, suggest
 from ._materials import MATERIALS
 from ._parameters import CONDUCTIVITY, UNITS, Parameterised
-from ._tensor import Array, is_positive_definite, tensor_from
+from ._tensor import is_positive_definite, tensor_from
 
 # The ranges reach far past any material, and catch a number given in the wrong unit.
 _Conductivity = Annotated[float, Field(ge=1e-6, le=1e7), in_units(CONDUCTIVITY)]

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from ..core import (
+    Array,
+    Complex,
     Duration,
     Frequency,
     InputError,
@@ -20,12 +22,10 @@ from ..core import (
     in_units,
     to_number,
 )
-from ._green import Complex
 from ._periodic import Synthesis, choose_synthesis, square_wave_integral
 from ._response import response
 from ._sample import Sample
 from ._stack import Column, Stack
-from ._tensor import Array
 from ._wavevectors import tilt
 
 MAX_BINS = 1 << 20

@@ -15,9 +15,7 @@ import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
 from scipy.linalg import lstsq
 
-from ..core import ResolutionError
-from ._green import Complex
-from ._tensor import Array
+from ..core import Array, Complex, ResolutionError
 
 _DEGREE = 5
 _SHORTEST_TIME = 1e-8  # in periods

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ._green import Complex, Green
+from ..core import Array, Complex
+from ._green import Green
 from ._stack import Stack
-from ._tensor import Array
 from ._wavevectors import Pair, Rule, choose_rule, wavevectors, weights
 
 _BLOCK = 16_000  # points in one array: small enough to stay in the processor's cache

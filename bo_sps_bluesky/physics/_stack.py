@@ -7,9 +7,10 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..core import Array
 from ._axes import check_axes
 from ._sample import Flux, Sample
-from ._tensor import Array, in_bench_frame, tensor_from
+from ._tensor import in_bench_frame, tensor_from
 
 
 class Column(IntEnum):

@@ -1,12 +1,11 @@
 """Conductivity tensors. Every function also takes stacks of them along leading axes."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Array = NDArray[Any]  # real; NumPy's stubs lose track of narrower types in arithmetic
+from ..core import Array
 
 ELEMENTS = {
     "kxx": (0, 0),

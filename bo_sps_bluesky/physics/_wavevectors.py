@@ -16,9 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import jv, wrightomega
 
-from ..core import ResolutionError
+from ..core import Array, ResolutionError
 from ._stack import Stack
-from ._tensor import Array
 
 Pair = tuple[float, float]
 

@@ -9,8 +9,7 @@ import numpy as np
 from bluesky.utils import MsgGenerator, plan
 
 from ..analysis import DesignLimits, FitResult, fit, forecast
-from ..analysis._design.design import choose_steps
-from ..analysis._design.targets import Target, check_wishes, standing
+from ..analysis.internal import Target, check_wishes, choose_steps, standing
 from ..core import InputError, to_number
 from ..data import IDENTITY, Axes, Recipe, Step, check_axes
 from ..devices import Bench

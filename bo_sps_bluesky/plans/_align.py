@@ -7,10 +7,9 @@ import bluesky.plan_stubs as bps
 import numpy as np
 from bluesky.utils import MsgGenerator, plan
 
-from ..core import FitError
+from ..core import Array, FitError
 from ..data import Step
 from ..devices import Bench
-from ..physics._tensor import Array
 from ._runs import check_steps, header, lit_run
 from ._stubs import take_waveform
 

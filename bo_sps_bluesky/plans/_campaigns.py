@@ -10,7 +10,7 @@ import bluesky.plan_stubs as bps
 from bluesky.utils import MsgGenerator, plan
 
 from ..analysis import Campaign
-from ..analysis._workflows.campaign import finished_runs
+from ..analysis.internal import finished_runs
 from ..core import InputError
 from ..data import Recipe
 from ..devices import Bench, InstrumentError

@@ -9,11 +9,9 @@ from bluesky.utils import MsgGenerator
 from scipy.optimize import least_squares
 from scipy.special import erf
 
-from ..core import FitError, InputError
+from ..core import Array, FitError, InputError
 from ..devices import Bench
-from ..devices._positioners import PlanePositioner
-from ..devices._signals import Held, Reading
-from ..physics._tensor import Array
+from ..devices.internal import Held, PlanePositioner, Reading
 
 Beam = Literal["probe", "pump"]
 _POINTS = 25

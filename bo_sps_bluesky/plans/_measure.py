@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from bluesky.utils import MsgGenerator, plan
 
-from ..analysis._design.candidates import safe_power
+from ..analysis.internal import safe_power
 from ..data import IDENTITY, Axes, Recipe, Step, check_axes
 from ..devices import Bench
 from ..physics import Sample
-from ..physics._tensor import effective_in_plane, in_bench_frame
+from ..physics.internal import effective_in_plane, in_bench_frame
 from ._recipes import Symmetry, default_recipe
 from ._runs import as_value, design_limits, lit_run, measurement_header
 from ._stubs import take_waveform

@@ -13,7 +13,7 @@ from ..analysis import DesignLimits
 from ..core import InputError, Value, versions
 from ..data import FORMAT, Axes, Recipe, Step
 from ..devices import Bench, BenchFile
-from ..devices._calibration import Calibrations
+from ..devices.internal import Calibrations
 from ..physics import Sample, steady_rise
 from ._stubs import with_light
 

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import Literal
 
-from ..devices.drivers._waiting import Clock
+from ..devices.internal import Clock
 
 Fault = Literal["silence", "garbage", "dropped link", "error reply", "late"]
 

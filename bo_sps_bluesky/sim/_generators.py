@@ -5,7 +5,7 @@ from collections import deque
 from contextlib import suppress
 from typing import ClassVar
 
-from ..devices.drivers._waiting import Clock
+from ..devices.internal import Clock
 from ._emulator import StreamEmulator
 
 _OPEN_CIRCUIT = 9.9e37

@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 from ophyd import SoftPositioner
 
+from ..core import Array
 from ..data import Axes
 from ..devices import BenchFile
-from ..devices._bench_file import Addressed, MotorTable, PlaneTable
-from ..devices._hardware import Hardware
-from ..physics._tensor import Array
+from ..devices.internal import Addressed, Hardware, MotorTable, PlaneTable
 from ._emulator import EmulatedLink, SimulatedClock
 from ._generators import GENERATORS
 from ._lasers import ObisEmulator, S4fcEmulator

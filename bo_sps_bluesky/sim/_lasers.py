@@ -1,6 +1,6 @@
 """Emulators of the Coherent OBIS LX and the Thorlabs S4FC785."""
 
-from ..devices.drivers._waiting import Clock
+from ..devices.internal import Clock
 from ._emulator import StreamEmulator
 
 _SWITCH = {"ON": True, "OFF": False}

@@ -2,7 +2,7 @@
 
 import struct
 
-from ..devices.drivers._waiting import Clock
+from ..devices.internal import Clock
 from ._emulator import StreamEmulator
 
 

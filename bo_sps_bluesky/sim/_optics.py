@@ -8,11 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import Field
 
-from ..core import Angle, Frequency, Offset, ResolutionWarning, Value
+from ..core import Angle, Array, Frequency, Offset, ResolutionWarning, Value
 from ..data import Axes
 from ..devices import BenchFile
 from ..physics import Sample, waveform
-from ..physics._tensor import Array
 from ._generators import GeneratorEmulator
 from ._lasers import ObisEmulator, S4fcEmulator
 from ._uhfli import BINS

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ..devices.drivers._waiting import Clock
-from ..physics._tensor import Array
+from ..core import Array
+from ..devices.internal import Clock
 from ._emulator import Emulator
 from ._generators import GeneratorEmulator
 

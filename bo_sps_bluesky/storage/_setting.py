@@ -3,13 +3,11 @@
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field
 
-from ..core import Duration, Frequency, InputError, Offset, Spot, Value, in_units
+from ..core import Array, Duration, Frequency, InputError, Offset, Spot, Value, in_units
 from ..data import IDENTITY, Axes, Scan, Sweep, Waveform, check_axes
 
-Array = NDArray[np.float64]
 FEWEST_BINS = 16
 FEWEST_POINTS = 2
 

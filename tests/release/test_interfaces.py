@@ -45,6 +45,8 @@ def public_api(folder):
                 assert module.members[name].final_target
                 module.members[name].public = True
         module.public = module is package or not module.name.startswith("_")
+        if "internal" in module.members:
+            module.members["internal"].public = False
     return package
 
 

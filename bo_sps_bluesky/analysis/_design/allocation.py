@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
-from ...physics._tensor import Array
+from ...core import Array
 from .._objective.noise import LOOSE_PRIOR
 from .._objective.space import Space
 

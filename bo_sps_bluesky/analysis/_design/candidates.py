@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...core import Array
 from ...data import Axes, Measurement, Step
 from ...physics import Sample, steady_rise
-from ...physics._stack import Column, Stack
-from ...physics._tensor import Array
+from ...physics.internal import Column, Stack
 from .._inference.sensitivity import blank_waveform
 from .._objective.problem import Problem
 from .._objective.terms import Block

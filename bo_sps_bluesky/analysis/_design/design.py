@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 from rich.console import Group, RenderableType
 
-from ...core import InputError, to_number, with_prefix
+from ...core import Array, InputError, to_number, with_prefix
 from ...data import IDENTITY, Axes, Recipe, Step, check_axes
 from ...physics import Sample
-from ...physics._tensor import Array
 from .._inference.estimates import Findings, assess
 from .._inference.quantities import Quantity, quantities
 from .._inference.warnings import about_undetermined

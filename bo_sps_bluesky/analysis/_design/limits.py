@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from ...core import Duration, Frequency, InputError, Length, Power, Spot, Value, in_units
 from ...physics import Sample
-from ...physics._sample import with_beam_uncertainties
+from ...physics.internal import with_beam_uncertainties
 
 
 class DesignLimits(Value):

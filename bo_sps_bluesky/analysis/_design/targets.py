@@ -5,10 +5,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ...core import InputError, suggest, to_number
+from ...core import Array, InputError, suggest, to_number
 from ...data import Axes, Measurement, Step
 from ...physics import Sample
-from ...physics._tensor import Array
 from .._inference.quantities import Quantity, quantities
 from .._inference.sensitivity import blank_waveform
 from .._objective.space import Space

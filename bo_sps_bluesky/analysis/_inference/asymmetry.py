@@ -5,8 +5,7 @@ from dataclasses import replace
 from ...core import BoSpsError
 from ...data import IDENTITY, Measurement
 from ...physics import Layer, Sample
-from ...physics._layer import TENSOR_KEYS
-from ...physics._tensor import ELEMENTS
+from ...physics.internal import ELEMENTS, TENSOR_KEYS
 from .._objective.problem import Problem
 from .._results.curves import quality_of
 from .._results.result import Alternative

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...core import ResolutionError
-from ...physics._tensor import ELEMENTS, Array
+from ...core import Array, ResolutionError
+from ...physics.internal import ELEMENTS
 from .._objective.space import ANGLES, Space, Variable
 from .._results.result import Estimate
 from .._solver.solve import Solution

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc
 
-from ...physics._tensor import Array
+from ...core import Array
 from .._objective.noise import FALSE_ALARM
 from .._solver.solve import Solution
 

@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...core import Array
 from ...data import IDENTITY
 from ...physics import Layer
-from ...physics._layer import TENSOR_KEYS
-from ...physics._parameters import CONDUCTIVITY, UNITS
-from ...physics._tensor import (
+from ...physics.internal import (
+    CONDUCTIVITY,
     ELEMENTS,
-    Array,
+    TENSOR_KEYS,
+    UNITS,
     axis_angles,
     effective_in_plane,
     in_bench_frame,

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core import InputError, suggest
+from ...core import Array, InputError, suggest
 from ...data import IDENTITY, Axes, Dataset, Measurement, Recipe, Step, Waveform, check_axes
 from ...physics import Sample
-from ...physics._periodic import square_wave_integral
-from ...physics._tensor import Array
+from ...physics.internal import square_wave_integral
 from .._objective.lockin_term import LockInTerm
 from .._objective.problem import Problem, Term
 from .._objective.space import ANGLES, Variable

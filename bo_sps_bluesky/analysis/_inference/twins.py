@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from ...core import ResolutionError
+from ...core import Array, ResolutionError
 from ...data import IDENTITY
-from ...physics._tensor import Array, effective_in_plane, tensor_from
+from ...physics.internal import effective_in_plane, tensor_from
 from .._objective.space import ANGLES, DIAGONALS_OF, Space, differentiate
 from .._solver.solve import Solution, misfit_of, settle
 from .._solver.symmetry import canonical, fingerprint, invariants, is_allowed, mirror_images

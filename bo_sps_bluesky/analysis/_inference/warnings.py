@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...physics._model import FAINTEST
+from ...physics.internal import FAINTEST
 from .._objective.space import ANGLES, Space
 from .._objective.waveform_term import WaveformTerm
 from .._results.curves import roughness

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from ...core import InputError
+from ...core import Array, InputError
 from ...data import Scan, Sweep
-from ...physics._tensor import Array
 from .terms import Block, Prediction, block_without, describe
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.fft import dct
 from scipy.special import fdtrc
 
-from ...physics._tensor import Array
+from ...core import Array
 from .lockin_term import LockInTerm
 from .problem import Problem
 from .terms import Block

@@ -7,14 +7,9 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ...core import ResolutionError
+from ...core import Array, ResolutionError
 from ...data import Axes, Dataset, Measurement, Scan, Sweep, Waveform
-from ...physics._model import digits_for
-from ...physics._periodic import choose_synthesis
-from ...physics._response import response_derivatives
-from ...physics._stack import Stack
-from ...physics._tensor import Array
-from ...physics._wavevectors import tilt
+from ...physics.internal import Stack, choose_synthesis, digits_for, response_derivatives, tilt
 from .lockin_term import LockInTerm
 from .space import Space, differentiate, is_physical, split
 from .terms import Block, Prediction

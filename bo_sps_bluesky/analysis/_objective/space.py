@@ -12,12 +12,10 @@ from typing import Literal
 
 import numpy as np
 
-from ...core import InputError
+from ...core import Array, InputError
 from ...data import IDENTITY, Axes, Measurement
 from ...physics import Sample
-from ...physics._sample import BENCH
-from ...physics._stack import Column, stack_rows
-from ...physics._tensor import Array
+from ...physics.internal import BENCH, Column, stack_rows
 
 Values = dict[str, dict[str, Array]]
 """Parameter values by layer and short name."""

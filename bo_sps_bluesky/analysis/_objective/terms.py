@@ -5,11 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core import with_prefix
+from ...core import Array, Complex, with_prefix
 from ...data import Dataset, Scan, Sweep, Waveform
-from ...physics._green import Complex
-from ...physics._periodic import Synthesis
-from ...physics._tensor import Array
+from ...physics.internal import Synthesis
 
 
 class Prediction(NamedTuple):

@@ -8,11 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import BSpline
 
-from ...core import InputError
+from ...core import Array, Complex, InputError
 from ...data import Waveform
-from ...physics._green import Complex
-from ...physics._periodic import square_wave_integral
-from ...physics._tensor import Array
+from ...physics.internal import square_wave_integral
 from .terms import Block, Prediction, block_without, describe
 
 _SLOPE, _SHAPE = 0, 1  # the first two columns: the waveform's time derivative, and the waveform

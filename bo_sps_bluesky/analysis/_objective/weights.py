@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ...core import FitError
-from ...physics._tensor import Array
+from ...core import Array, FitError
 from .noise import Noise
 from .problem import Problem, Term
 from .terms import Block

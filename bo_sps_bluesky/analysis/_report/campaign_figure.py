@@ -7,8 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...core import FitError
-from ...physics._tensor import Array
+from ...core import Array, FitError
 from .._results.result import Estimate
 
 if TYPE_CHECKING:

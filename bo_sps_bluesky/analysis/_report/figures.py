@@ -11,9 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from ...core import InputError
+from ...core import Array, InputError
 from ...data import Sweep, Waveform
-from ...physics._tensor import Array
 from .._inference.sensitivity import HIGH, LOW, Sensitivity, sensitivity
 from .._results.curves import Curve
 from .._results.result import FitResult

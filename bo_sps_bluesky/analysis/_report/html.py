@@ -12,7 +12,7 @@ import jinja2
 import numpy as np
 import tomli_w
 
-from ...physics._tensor import ELEMENTS, axis_angles
+from ...physics.internal import ELEMENTS, axis_angles
 from .._results.result import FitResult
 from .tables import PARAMETER_HEADINGS, heading_of, in_brief, parameter_rows
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ...core import Array
 from ...data import Dataset, Scan, Sweep
-from ...physics._tensor import Array
 from .._objective.problem import Term
 from .._objective.terms import Block, describe
 from .._objective.waveform_term import WaveformTerm

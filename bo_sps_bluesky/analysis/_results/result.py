@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from ...core import InputError, suggest
+from ...core import Array, InputError, suggest
 from ...data import FORMAT, Measurement
 from ...physics import Sample
-from ...physics._tensor import ELEMENTS, Array
+from ...physics.internal import ELEMENTS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,8 +6,7 @@ from typing import Any
 import lmfit
 import numpy as np
 
-from ...core import ResolutionError
-from ...physics._tensor import Array
+from ...core import Array, ResolutionError
 from .._objective.noise import LOOSE_PRIOR, prior_precision
 from .._objective.problem import Problem
 from .._objective.terms import Block

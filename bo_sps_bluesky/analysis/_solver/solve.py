@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...core import ResolutionError
-from ...physics._tensor import Array
+from ...core import Array, ResolutionError
 from .._objective.noise import Noise, estimate_noise
 from .._objective.problem import Problem
 from .._objective.space import ANGLES, DIAGONALS_OF, Space

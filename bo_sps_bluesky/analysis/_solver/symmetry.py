@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...physics._tensor import Array, axis_angles, tensor_from
+from ...core import Array
+from ...physics.internal import axis_angles, tensor_from
 from .._objective.space import ANGLES, Space, is_physical, split
 
 

@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from ...core import InputError
+from ...core import Array, InputError
 from ...physics import Sample
-from ...physics._tensor import Array
 from .._results.result import FitResult
 from .._sources import when_needed
 from .batch import fit_each

@@ -8,7 +8,7 @@ from typing import Any
 from ...core import FitError, InputError, versions
 from ...data import Measurement
 from ...physics import Sample
-from .. import _warnings as words
+from .._inference import warnings as words
 from .._inference.asymmetry import both_readings, shows_tilt
 from .._inference.bench_checks import (
     BANDWIDTH,

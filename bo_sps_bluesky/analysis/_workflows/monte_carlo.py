@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 from rich.console import Group, RenderableType
 
-from ...core import FitError, InputError, ResolutionError
+from ...core import Array, FitError, InputError, ResolutionError
 from ...data import Measurement
-from ...physics._tensor import Array
 from .._inference.quantities import quantities
 from .._objective.problem import Problem
 from .._objective.threads import single_threaded

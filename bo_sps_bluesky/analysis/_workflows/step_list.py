@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...core import FitError
+from ...core import Array, FitError
 from ...data import IDENTITY, Waveform
 from ...physics import Layer, Sample
-from ...physics._tensor import ELEMENTS, Array, effective_in_plane, tensor_from
+from ...physics.internal import ELEMENTS, effective_in_plane, tensor_from
 from .._inference.asymmetry import measured_layer, with_free_elements
 from .._objective.space import Space, Values
 from .._objective.terms import describe

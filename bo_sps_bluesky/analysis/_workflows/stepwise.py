@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 from rich.console import Group, RenderableType
 
-from ...core import FitError
-from ...physics._tensor import Array
+from ...core import Array, FitError
 from .._inference.estimates import summarise
 from .._inference.propagation import Errors
 from .._objective.noise import estimate_noise

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...physics._tensor import Array
+from ...core import Array
 from .._errors import InstrumentError
 from ._instrument import Instrument
 from ._waiting import Clock, Job, wait_until

@@ -3,10 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-
-def printable(text: object) -> str:
-    """A name cannot move the cursor or start a new line."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
+from ...core import printable
 
 
 def _result_lines(result: dict[str, Any]) -> list[str]:

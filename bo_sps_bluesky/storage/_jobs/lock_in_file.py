@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from ...core import InputError, to_number
+from ...core import Array, InputError, to_number
 from ...data import Scan, Sweep
 from .._limits import MAX_LOCK_IN_POINTS, check_limit
-from .._setting import Array
 from .._tables import headings
 from .._tables.columns import lock_in_columns
 from .._tables.headings import DEGREES, HERTZ, METRES

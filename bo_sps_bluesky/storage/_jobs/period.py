@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core import InputError
-from .._setting import FEWEST_BINS, Array
+from ...core import Array, InputError
+from .._setting import FEWEST_BINS
 
 
 class PeriodError(InputError):

@@ -4,9 +4,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from ...core import InputError, to_number, with_prefix
+from ...core import Array, InputError, to_number, with_prefix
 from .._limits import MAX_BINS, check_limit
-from .._setting import FEWEST_BINS, Array
+from .._setting import FEWEST_BINS
 from .._tables import headings
 from .._tables.columns import waveform_columns
 from .._tables.headings import DEGREES, PERIODS, SECONDS

@@ -7,9 +7,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ...core import InputError
+from ...core import Array, InputError
 from .._limits import MAX_COLUMNS, MAX_DATA_TABLES, check_limit
-from .._setting import Array
 from .grid import is_comment
 from .numbers import Decimal, find_decimal, parse
 from .table import Column, Table

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._setting import Array
+from ...core import Array
 
 
 @dataclass(eq=False)

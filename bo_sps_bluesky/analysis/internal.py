@@ -1,0 +1,22 @@
+"""What our other packages need of this one beyond its public names. It may change."""
+
+from ._design.candidates import safe_power
+from ._design.design import choose_steps
+from ._design.targets import Target, check_wishes, standing
+from ._report.tables import plain, sensitivity_table, table_of
+from ._sources import gather, when_needed
+from ._workflows.campaign import finished_runs
+
+__all__ = [
+    "Target",
+    "check_wishes",
+    "choose_steps",
+    "finished_runs",
+    "gather",
+    "plain",
+    "safe_power",
+    "sensitivity_table",
+    "standing",
+    "table_of",
+    "when_needed",
+]

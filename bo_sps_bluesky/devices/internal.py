@@ -1,0 +1,20 @@
+"""What our other packages need of this one beyond its public names. It may change."""
+
+from ._bench_file import Addressed, MotorTable, PlaneTable
+from ._calibration import Calibrations
+from ._hardware import Hardware
+from ._positioners import PlanePositioner
+from ._signals import Held, Reading
+from .drivers._waiting import Clock
+
+__all__ = [
+    "Addressed",
+    "Calibrations",
+    "Clock",
+    "Hardware",
+    "Held",
+    "MotorTable",
+    "PlanePositioner",
+    "PlaneTable",
+    "Reading",
+]
