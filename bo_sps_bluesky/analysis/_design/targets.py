@@ -11,7 +11,7 @@ from ...physics import Sample
 from .._inference.quantities import Quantity, quantities
 from .._inference.sensitivity import blank_waveform
 from .._objective.space import Space
-from .._results.result import FitResult
+from .._report.fit_result import FitResult
 from .._solver.solve import off_symmetry
 
 Target = float | str | Mapping[str, float | str] | None

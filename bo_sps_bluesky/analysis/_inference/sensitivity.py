@@ -17,7 +17,7 @@ from .._objective.problem import Problem, Term
 from .._objective.space import ANGLES, Variable
 from .._objective.terms import Prediction
 from .._objective.threads import single_threaded
-from .._results.result import FitResult
+from .._results.result import FitValues
 from .._sources import as_sample
 
 LOW, HIGH = 0.05, 0.2
@@ -141,7 +141,7 @@ def _of_measurement(measurement: Measurement, names: Sequence[str] | None) -> li
 
 @single_threaded
 def sensitivity(
-    subject: Sample | FitResult | str | os.PathLike[str],
+    subject: Sample | FitValues | str | os.PathLike[str],
     settings: Recipe | Step | str | os.PathLike[str] | None = None,
     *,
     parameters: Sequence[str] | None = None,
@@ -153,12 +153,12 @@ def sensitivity(
     The spot and the offset are "bench.spot_scale" and "bench.offset_scale".
     """
     if settings is None:
-        if not isinstance(subject, FitResult) or not subject.models:
+        if not isinstance(subject, FitValues) or not subject.models:
             raise InputError("give a sample with a recipe, or the result of a fit just made")
         pairs = zip(subject.measurements, subject.models, strict=True)
         measurements = [replace(each, sample=model) for each, model in pairs]
     else:
-        if isinstance(subject, FitResult):
+        if isinstance(subject, FitValues):
             subject = subject.models[0] if subject.models else subject.sample
         if not isinstance(settings, Recipe | Step):
             settings = Recipe.load(settings)

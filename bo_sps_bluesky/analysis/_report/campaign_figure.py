@@ -1,17 +1,29 @@
 """Drawing a map or a series."""
 
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...core import Array, FitError
-from .._results.result import Estimate
+from .._results.result import Estimate, FitValues
 
-if TYPE_CHECKING:
-    from .._workflows.campaign import Campaign
+
+class Points(Protocol):
+    """What is drawn of a campaign."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def coordinates(self) -> list[str]: ...
+    @property
+    def points(self) -> Array: ...
+    @property
+    def results(self) -> Sequence[FitValues | None]: ...
+    def values(self, name: str) -> tuple[Array, Array]: ...
 
 
 def _draw_map(axes: Axes, points: Array, values: Array, label: str, is_direction: bool) -> None:
@@ -47,7 +59,7 @@ def _draw_map(axes: Axes, points: Array, values: Array, label: str, is_direction
         axes.plot(*ends, color="black", linewidth=1.2)
 
 
-def campaign_figure(campaign: "Campaign", names: list[str] | None) -> Figure:
+def campaign_figure(campaign: Points, names: list[str] | None) -> Figure:
     """A panel for each parameter. A point with no value stays blank."""
     results = [result for result in campaign.results if result]
     known: dict[str, Estimate] = {n: e for result in results for n, e in result.parameters.items()}

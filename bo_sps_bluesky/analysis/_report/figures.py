@@ -15,7 +15,7 @@ from ...core import Array, InputError
 from ...data import Sweep, Waveform
 from .._inference.sensitivity import HIGH, LOW, Sensitivity, sensitivity
 from .._results.curves import Curve
-from .._results.result import FitResult
+from .._results.result import FitValues
 from .tables import heading_of
 
 MOST_ROWS = 24
@@ -122,7 +122,7 @@ def _draw_row(row: Sequence[Axes], curve: Curve, window: tuple[float, float]) ->
             axes.set_xscale("log")
 
 
-def fit_figure(result: FitResult, figure: Figure | None = None) -> Figure:
+def fit_figure(result: FitValues, figure: Figure | None = None) -> Figure:
     """A row for each dataset, in the manner of the paper's Fig. 3, with residuals added."""
     if not result.curves:
         raise InputError("this result holds no curves: fit the run again to plot it")
@@ -170,7 +170,7 @@ def sensitivity_figure(found: Sequence[Sensitivity]) -> Figure:
     return figure
 
 
-def polar_figure(result: FitResult, layer: str) -> Figure | None:
+def polar_figure(result: FitValues, layer: str) -> Figure | None:
     """The conductivity along each in-plane direction with its 2σ band, if the data give it."""
     for pattern in ("k{}_eff", "k{}"):
         names = [f"{layer}.{pattern.format(ij)}" for ij in ("xx", "yy", "xy")]

@@ -13,13 +13,11 @@ import numpy as np
 import tomli_w
 
 from ...physics.internal import ELEMENTS, axis_angles
-from .._results.result import FitResult
-from .tables import PARAMETER_HEADINGS, heading_of, in_brief, parameter_rows
+from .._results.result import FitValues
+from .tables import PARAMETER_HEADINGS, Steps, heading_of, in_brief, parameter_rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from .._workflows.stepwise import StepwiseResult
 
 
 @cache
@@ -33,7 +31,7 @@ def _templates() -> jinja2.Environment:
     )
 
 
-def _summary(result: FitResult) -> dict[str, Any]:
+def _summary(result: FitValues) -> dict[str, Any]:
     return {
         "result": result,
         "heading": heading_of(result),
@@ -43,7 +41,7 @@ def _summary(result: FitResult) -> dict[str, Any]:
     }
 
 
-def summary_html(result: FitResult) -> str:
+def summary_html(result: FitValues) -> str:
     """The table and the warnings, as Jupyter shows them."""
     return _templates().get_template("summary.html").render(_summary(result))
 
@@ -56,7 +54,7 @@ def _embedded(figure: "Figure | None") -> str | None:
     return "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()
 
 
-def _matrix(result: FitResult, layer: str) -> list[list[str]]:
+def _matrix(result: FitValues, layer: str) -> list[list[str]]:
     tensor = result.tensor(layer)
     cells = [["?" if np.isnan(value) else f"{value:.4g}" for value in row] for row in tensor]
     for key, (i, j) in ELEMENTS.items():
@@ -67,7 +65,7 @@ def _matrix(result: FitResult, layer: str) -> list[list[str]]:
     return cells
 
 
-def _principal_axes(result: FitResult, layer: str) -> list[tuple[str, str]]:
+def _principal_axes(result: FitValues, layer: str) -> list[tuple[str, str]]:
     """Each principal value with its direction, where the data separate it from the others."""
     tensor = result.tensor(layer)
     if np.isnan(tensor).any():
@@ -91,7 +89,7 @@ def _principal_axes(result: FitResult, layer: str) -> list[tuple[str, str]]:
     return rows
 
 
-def _tensors(result: FitResult) -> Iterator[dict[str, Any]]:
+def _tensors(result: FitValues) -> Iterator[dict[str, Any]]:
     from .figures import polar_figure
 
     for layer in result.sample.layers:
@@ -104,7 +102,7 @@ def _tensors(result: FitResult) -> Iterator[dict[str, Any]]:
             }
 
 
-def _budget(result: FitResult) -> tuple[list[str], list[list[str]]]:
+def _budget(result: FitValues) -> tuple[list[str], list[list[str]]]:
     sources = list(dict.fromkeys(s for e in result.parameters.values() for s in e.budget))
     rows = []
     for name, estimate in result.parameters.items():
@@ -116,7 +114,7 @@ def _budget(result: FitResult) -> tuple[list[str], list[list[str]]]:
     return ["parameter", "2σ", *sources], rows
 
 
-def _correlations(result: FitResult) -> tuple[list[str], list[list[str]]]:
+def _correlations(result: FitValues) -> tuple[list[str], list[list[str]]]:
     index = {name: i for i, name in enumerate(result.parameters) if name in result.fitted}
     matrix = result.correlations
     return ["", *index], [
@@ -124,9 +122,7 @@ def _correlations(result: FitResult) -> tuple[list[str], list[list[str]]]:
     ]
 
 
-def write_report(
-    result: FitResult, path: str | os.PathLike[str], stepwise: "StepwiseResult | None"
-) -> None:
+def write_report(result: FitValues, path: str | os.PathLike[str], stepwise: Steps | None) -> None:
     """Write the whole report as one file that loads nothing else."""
     given = result.sample.model_dump(mode="json", by_alias=True, exclude_defaults=True)
     page = (

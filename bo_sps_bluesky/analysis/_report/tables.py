@@ -2,18 +2,22 @@
 
 import io
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 from rich import box
 from rich.console import Console, Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from .._results.result import Alternative, Estimate
+from .._inference.sensitivity import HIGH, LOW, Sensitivity
+from .._results.result import Alternative, Estimate, FitValues
 
-if TYPE_CHECKING:
-    from .._inference.sensitivity import Sensitivity
-    from .._results.result import FitResult
+
+class Steps(Protocol):
+    """What a report shows of the step-by-step method."""
+
+    def step_rows(self) -> list[tuple[str, str, str]]: ...
+    def comparison_rows(self) -> list[tuple[str, str, str]]: ...
 
 
 def plain(text: str, style: str = "") -> Text:
@@ -35,7 +39,7 @@ def table_of(
     return table
 
 
-def heading_of(result: "FitResult") -> str:
+def heading_of(result: FitValues) -> str:
     """The sample, the flux, and whether the data are simulated."""
     flux = "Fourier's law" if result.flux == "fourier" else 'the "paper" flux (Eq. S8)'
     return f"{result.sample.name}: fitted with {flux}" + (", SIMULATED data" * result.simulated)
@@ -55,7 +59,7 @@ def in_brief(alternative: Alternative, fitted: Sequence[str]) -> str:
 PARAMETER_HEADINGS = ("parameter", "value", "± 2σ", "unit", "limited by")
 
 
-def parameter_rows(result: "FitResult") -> list[tuple[str, ...]]:
+def parameter_rows(result: FitValues) -> list[tuple[str, ...]]:
     """The rows of a result's table: what was fitted, then what follows from it."""
     rows: dict[str, tuple[str, ...]] = {
         name: (name, *estimate.in_words(), main_source(estimate))
@@ -67,7 +71,7 @@ def parameter_rows(result: "FitResult") -> list[tuple[str, ...]]:
     return [*fitted, ("and so:", "", "", "", ""), *rows.values()] if rows else fitted
 
 
-def result_table(result: "FitResult") -> RenderableType:
+def result_table(result: FitValues) -> RenderableType:
     """The whole result."""
     return Group(
         plain(heading_of(result), "bold"),
@@ -81,10 +85,8 @@ def result_table(result: "FitResult") -> RenderableType:
     )
 
 
-def sensitivity_table(found: Sequence["Sensitivity"]) -> RenderableType:
+def sensitivity_table(found: Sequence[Sensitivity]) -> RenderableType:
     """Each waveform's largest sensitivities in the window, in the paper's bands."""
-    from .._inference.sensitivity import HIGH, LOW
-
     parts: list[RenderableType] = []
     for each in found:
         peaks = each.peaks()

@@ -1,9 +1,8 @@
-"""What a fit returns."""
+"""What a fit found."""
 
 import math
-import os
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,13 +10,7 @@ from ...core import Array, InputError, suggest
 from ...data import FORMAT, Measurement
 from ...physics import Sample
 from ...physics.internal import ELEMENTS
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-    from rich.console import Console, RenderableType
-
-    from .._workflows.stepwise import StepwiseResult
-    from .curves import Curve
+from .curves import Curve
 
 
 @dataclass(frozen=True)
@@ -82,11 +75,8 @@ class Alternative:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class FitResult:
-    """The outcome of a fit. Every uncertainty is a 2σ half-width.
-
-    `result["quartz.kxx"]` is an Estimate; a name in `undetermined` has none.
-    """
+class FitValues:
+    """The numbers and words of a FitResult, which is all that its tables and plots need."""
 
     sample: Sample
     """What the fit was told."""
@@ -114,7 +104,7 @@ class FitResult:
     models: tuple[Sample, ...] = field(default=(), compare=False)
     """Each measurement's sample at the best fit. What is undetermined has arbitrary values here."""
     measurements: tuple[Measurement, ...] = field(default=(), compare=False)
-    curves: tuple["Curve", ...] = field(default=(), compare=False)
+    curves: tuple[Curve, ...] = field(default=(), compare=False)
 
     @property
     def flux(self) -> str:
@@ -197,40 +187,3 @@ class FitResult:
             correlations=content["correlations"]["matrix"],
             **{key: content[key] for key in (*plain, "simulated", "versions")},
         )
-
-    # The views import late: they import this module, and matplotlib is slow to load.
-
-    def show(self, console: "Console | None" = None) -> None:
-        """Print the result as a table."""
-        from rich.console import Console
-
-        (console or Console()).print(self)
-
-    def plot(self, figure: "Figure | None" = None) -> "Figure":
-        """Each dataset with its fit, the zoom, the sensitivities and the residuals."""
-        from .._report.figures import fit_figure
-
-        return fit_figure(self, figure)
-
-    def write_report(
-        self, path: str | os.PathLike[str], stepwise: "StepwiseResult | None" = None
-    ) -> None:
-        """Write one self-contained HTML file, with the step-by-step method beside it if given."""
-        from .._report.html import write_report
-
-        write_report(self, path, stepwise)
-
-    def __rich__(self) -> "RenderableType":
-        from .._report.tables import result_table
-
-        return result_table(self)
-
-    def __repr__(self) -> str:
-        from .._report.tables import as_text
-
-        return as_text(self)
-
-    def _repr_html_(self) -> str:
-        from .._report.html import summary_html
-
-        return summary_html(self)

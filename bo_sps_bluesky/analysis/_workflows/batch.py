@@ -7,7 +7,7 @@ from dataclasses import replace
 from ...core import BoSpsError, FitError
 from ...data import Measurement
 from ...physics import Sample
-from .._results.result import FitResult
+from .._report.fit_result import FitResult
 from .._sources import Source, as_sample, gather
 from .fit import fit
 from .parallel import Workers, outcomes

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from ... import storage
 from ...core import BoSpsError
-from .._results.result import FitResult
+from .._report.fit_result import FitResult
 from .fit import fit
 
 if TYPE_CHECKING:

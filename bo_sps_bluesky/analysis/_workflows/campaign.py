@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core import Array, InputError
 from ...physics import Sample
-from .._results.result import FitResult
+from .._report.fit_result import FitResult
 from .._sources import when_needed
 from .batch import fit_each
 from .parallel import Workers

@@ -33,8 +33,9 @@ from .._inference.twins import (
 from .._objective.problem import Problem
 from .._objective.terms import describe, why_unusable
 from .._objective.threads import single_threaded
+from .._report.fit_result import FitResult
 from .._results.curves import curve_of, dataset_summaries, quality_of
-from .._results.result import Alternative, FitResult
+from .._results.result import Alternative
 from .._solver.solve import Solution, right_way_round, search_widely, solve
 from .._sources import Source, gather
 

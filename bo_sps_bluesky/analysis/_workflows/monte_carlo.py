@@ -12,8 +12,9 @@ from ...data import Measurement
 from .._inference.quantities import quantities
 from .._objective.problem import Problem
 from .._objective.threads import single_threaded
+from .._report.fit_result import FitResult
 from .._report.tables import as_text, plain, table_of
-from .._results.result import Estimate, FitResult, estimates_to_dict
+from .._results.result import Estimate, estimates_to_dict
 from .._solver.minimise import linearise, minimise
 from .._solver.solve import Solution, settle
 from .parallel import Workers, outcomes

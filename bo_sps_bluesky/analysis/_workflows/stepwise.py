@@ -21,8 +21,9 @@ from .._objective.terms import Block
 from .._objective.threads import single_threaded
 from .._objective.waveform_term import WaveformTerm
 from .._objective.weights import relative_weights
+from .._report.fit_result import FitResult
 from .._report.tables import as_text, plain, table_of
-from .._results.result import Estimate, FitResult, estimates_to_dict
+from .._results.result import Estimate, estimates_to_dict
 from .._sources import Source
 from .fit import fit
 from .step_list import Extraction, StepList, list_steps
