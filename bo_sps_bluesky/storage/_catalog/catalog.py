@@ -9,7 +9,6 @@ from typing import Any, Self
 
 from ...core import InputError
 from ...data import Measurement
-from .. import _notes, _search
 from .._errors import StorageError
 from .._exports.exchange import write_record
 from .._jobs.imported import load_records
@@ -19,6 +18,7 @@ from .._runs.measurement import measurement_from_run, to_measurement
 from .._runs.metadata import check_metadata
 from .._runs.record import Record
 from .._runs.stored import read_beside, read_run
+from . import notes, search
 from .connection import Connection, explained
 from .folder import open_folder
 from .recorder import Recorder
@@ -110,7 +110,7 @@ class Catalog:
         Call it before subscribing anything else. Returns the token for `unsubscribe`.
         """
         with self._writing() as connection:
-            highest = _search.highest_scan_id(connection.runs)
+            highest = search.highest_scan_id(connection.runs)
         run_engine.md["scan_id"] = max(highest, run_engine.md.get("scan_id", 0))
         earlier = run_engine.md_validator
 
@@ -129,7 +129,7 @@ class Catalog:
 
     def __getitem__(self, key: Key) -> Any:
         with self._reading() as connection:
-            return _search.find(connection.runs, key)
+            return search.find(connection.runs, key)
 
     def __iter__(self) -> Iterator[str]:
         with self._reading() as connection:
@@ -146,7 +146,7 @@ class Catalog:
     ) -> list[Any]:
         """The BlueskyRuns that match, oldest first. Names match exactly; dates are inclusive."""
         with self._reading() as connection:
-            return _search.select(
+            return search.select(
                 connection.runs,
                 sample=sample,
                 operator=operator,
@@ -159,8 +159,8 @@ class Catalog:
         """What `bo-sps runs --json` prints: a dict for each of `runs(**filters)`."""
         runs = self.runs(**filters)
         with self._reading() as connection:
-            rows = [_search.summarise(run) for run in runs]
-            latest = _notes.latest_by_run(connection.results, "result", {r["uid"] for r in rows})
+            rows = [search.summarise(run) for run in runs]
+            latest = notes.latest_by_run(connection.results, "result", {r["uid"] for r in rows})
         return [row | {"result": latest.get(row["uid"])} for row in rows]
 
     def measurement(self, key: Key, *, quickly: bool = False) -> Measurement:
@@ -169,7 +169,7 @@ class Catalog:
         `quickly` takes the readings from the run's journal, if that is still there and whole.
         """
         with self._reading() as connection:
-            run = _search.find(connection.runs, key)
+            run = search.find(connection.runs, key)
             record = read_beside(run, connection.journal) if quickly else None
             return to_measurement(record) if record else measurement_from_run(run)
 
@@ -179,24 +179,24 @@ class Catalog:
         if not keys:
             raise InputError("a stored result needs a run: `bo-sps import` makes runs of files")
         with self._writing() as connection:
-            uids = [_search.find(connection.runs, key).item["id"] for key in keys]
-            return _notes.add(connection.results, result, "the result", uids)
+            uids = [search.find(connection.runs, key).item["id"] for key in keys]
+            return notes.add(connection.results, result, "the result", uids)
 
     def results(self, key: Key) -> list[Document]:
         """The results of a run, oldest first."""
         with self._reading() as connection:
-            uid = _search.find(connection.runs, key).item["id"]
-            return _notes.read(connection.results, "result", uid)
+            uid = search.find(connection.runs, key).item["id"]
+            return notes.read(connection.results, "result", uid)
 
     def store_calibration(self, record: Document) -> str:
         """Store a calibration. Returns its key."""
         with self._writing() as connection:
-            return _notes.add(connection.calibrations, record, "the calibration")
+            return notes.add(connection.calibrations, record, "the calibration")
 
     def calibrations(self) -> list[Document]:
         """All the calibrations, oldest first."""
         with self._reading() as connection:
-            return _notes.read(connection.calibrations, "calibration")
+            return notes.read(connection.calibrations, "calibration")
 
     def export(self, key: Key, path: str | os.PathLike[str]) -> list[Path]:
         """Write a run and its results to a .h5, .json or .csv file, replacing any that is there.
@@ -204,7 +204,7 @@ class Catalog:
         Returns the files written: CSV has the results in a second one too.
         """
         with self._reading() as connection:
-            record = read_run(_search.find(connection.runs, key))
+            record = read_run(search.find(connection.runs, key))
         record.results = self.results(record.start["uid"])
         return write_record(record, Path(path))
 

@@ -112,7 +112,7 @@ def _content(entry: Entry, key: str, folder: Path) -> bytes:
 
 
 def _read(entry: Entry, raw: dict[str, bytes], warnings: list[str]) -> Dataset:
-    table = read_table(raw["file"], entry)
+    table = read_table(raw["file"], entry.sheet, entry.decimal, entry.record)
     entry = entry.model_copy(update={"label": entry.label or entry.file[-1000:]})
     if entry.kind != "waveform":
         return read_lock_in(table, entry, warnings)
@@ -121,7 +121,7 @@ def _read(entry: Entry, raw: dict[str, bytes], warnings: list[str]) -> Dataset:
     pump = None
     if entry.pump is not None:
         try:
-            table = read_table(raw["pump"], entry)
+            table = read_table(raw["pump"], entry.sheet, entry.decimal, entry.record)
             frequency_of(table, entry)
             keys = entry.pump_columns or entry.columns
             own = entry.model_copy(update={"file": entry.pump, "columns": keys, "range": None})

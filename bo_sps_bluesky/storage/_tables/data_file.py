@@ -1,24 +1,26 @@
 """The table in a data file, whose kind is told by its content and not by its name."""
 
+from typing import Literal
+
 import numpy as np
 
 from ...core import InputError
 from .._errors import damage_explained
-from .._jobs.entry import Entry
 from .labone import by_chunk, tables_from_fields
+from .numbers import Decimal
 from .table import Column, Table
 from .text_file import read_text
 
 HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 
 
-def _tables(raw: bytes, entry: Entry) -> list[Table]:
+def _tables(raw: bytes, sheet: str | None, decimal: Decimal | None) -> list[Table]:
     if raw.startswith(b"PK\3\4"):
         from .xlsx_file import read_xlsx
 
         with damage_explained("xlsx workbook"):
-            return [read_xlsx(raw, entry.sheet, entry.decimal)]
-    if entry.sheet is not None:
+            return [read_xlsx(raw, sheet, decimal)]
+    if sheet is not None:
         raise InputError("sheet: applies only to an xlsx workbook")
     if HDF5_MARK in (raw[:8], raw[512:520]):  # MATLAB 7.3 puts its own header first
         from .hdf5_file import read_groups
@@ -32,19 +34,21 @@ def _tables(raw: bytes, entry: Entry) -> list[Table]:
             return tables_from_fields(read_mat(raw))
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("it is an old or a locked Excel workbook: save it as plain xlsx or CSV")
-    return read_text(raw, entry.decimal)
+    return read_text(raw, decimal)
 
 
-def read_table(raw: bytes, entry: Entry) -> Table:
+def read_table(
+    raw: bytes, sheet: str | None, decimal: Decimal | None, record: int | Literal["all"] | None
+) -> Table:
     """The one table of a file, or the record of it that a [[data]] table chooses."""
-    tables = [each for table in _tables(raw, entry) for each in by_chunk(table)]
-    if isinstance(entry.record, int):
-        if entry.record > len(tables):
+    tables = [each for table in _tables(raw, sheet, decimal) for each in by_chunk(table)]
+    if isinstance(record, int):
+        if record > len(tables):
             raise InputError(f"record: the file has only {len(tables)}")
-        return tables[entry.record - 1]
+        return tables[record - 1]
     if len(tables) == 1:
         return tables[0]
-    if entry.record is None:
+    if record is None:
         raise InputError(
             f"it holds {len(tables)} records: choose one, as in record = 1, "
             'or take them together with record = "all"'
