@@ -124,6 +124,8 @@ def _correlations(result: FitValues) -> tuple[list[str], list[list[str]]]:
 
 def write_report(result: FitValues, path: str | os.PathLike[str], stepwise: Steps | None) -> None:
     """Write the whole report as one file that loads nothing else."""
+    from .figures import fit_figure
+
     given = result.sample.model_dump(mode="json", by_alias=True, exclude_defaults=True)
     page = (
         _templates()
@@ -131,7 +133,7 @@ def write_report(result: FitValues, path: str | os.PathLike[str], stepwise: Step
         .render(
             _summary(result),
             tensors=list(_tensors(result)),
-            fits=_embedded(result.plot() if result.curves else None),
+            fits=_embedded(fit_figure(result) if result.curves else None),
             budget=_budget(result),
             correlations=_correlations(result),
             stepwise=stepwise,
