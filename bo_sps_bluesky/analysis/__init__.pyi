@@ -6,8 +6,9 @@ from ._inference.sensitivity import Sensitivity as Sensitivity
 from ._inference.sensitivity import sensitivity as sensitivity
 from ._report.figures import sensitivity_figure as sensitivity_figure
 from ._report.fit_result import FitResult as FitResult
+from ._results.diagnosis import Diagnosis as Diagnosis
+from ._results.estimate import Estimate as Estimate
 from ._results.result import Alternative as Alternative
-from ._results.result import Estimate as Estimate
 from ._workflows.batch import fit_each as fit_each
 from ._workflows.callback import FitCallback as FitCallback
 from ._workflows.campaign import Campaign as Campaign

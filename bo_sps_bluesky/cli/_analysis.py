@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from ..core import InputError
-from ._output import AsJson, chatter_to_stderr, print_json, save_figure
+from ._output import AsJson, Strict, chatter_to_stderr, exit_unless_sound, print_json, save_figure
 
 if TYPE_CHECKING:
     from ..analysis import FitResult, StepwiseResult
@@ -146,6 +146,7 @@ def fit(
     report: Annotated[Path | None, typer.Option(help="Write an HTML report.")] = None,
     figure: Annotated[Path | None, typer.Option(help="Write the figure (png, pdf, svg).")] = None,
     store: Annotated[bool, typer.Option(help="Store a run's result in its catalog.")] = True,
+    strict: Strict = False,
     as_json: AsJson = False,
 ) -> None:
     """Fit job files or stored runs, all together unless --each is given."""
@@ -179,6 +180,8 @@ def fit(
                 _store(opened, result)
     if each:
         _show_each(outcomes, as_json)
+        if strict:
+            exit_unless_sound(*(outcome.verdict for outcome in outcomes))
         return
     extras: dict[str, Any] = {}
     try:
@@ -189,3 +192,5 @@ def fit(
     finally:  # a check that fails does not take the result with it
         _show(result, extras, as_json)
     _write(result, extras.get("stepwise"), report, figure)
+    if strict:
+        exit_unless_sound(result.verdict)

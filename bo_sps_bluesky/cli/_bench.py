@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ..core import printable
-from ._output import AsJson, chatter_to_stderr, print_json
+from ._output import AsJson, Strict, chatter_to_stderr, exit_unless_sound, print_json
 
 app = typer.Typer()
 
@@ -44,6 +44,7 @@ def measure(
     ] = "bo-sps-catalog",
     operator: Annotated[str | None, typer.Option(help="Who measures.")] = None,
     report: Annotated[Path | None, typer.Option(help="Write an HTML report.")] = None,
+    strict: Strict = False,
     as_json: AsJson = False,
 ) -> None:
     """Measure a recipe on a bench, store the run, and fit it."""
@@ -66,3 +67,5 @@ def measure(
     if report:
         result.write_report(report)
         typer.echo(f"Report: {report}", err=True)
+    if strict:
+        exit_unless_sound(result.verdict)

@@ -12,6 +12,16 @@ import typer
 from ..core import InputError
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on stdout.")]
+Strict = Annotated[
+    bool, typer.Option("--strict", help="Exit with status 3 unless the verdict is sound.")
+]
+
+
+def exit_unless_sound(*verdicts: str) -> None:
+    """What --strict does, once all has been printed and written. 1 and 2 mean errors."""
+    if doubts := sorted(set(verdicts) - {"sound"}):
+        typer.echo(f"--strict: the verdict is {' or '.join(doubts)}", err=True)
+        raise typer.Exit(3)
 
 
 @contextmanager

@@ -6,6 +6,8 @@ from ._errors import InputError as InputError
 from ._errors import ResolutionError as ResolutionError
 from ._errors import ResolutionWarning as ResolutionWarning
 from ._errors import suggest as suggest
+from ._printing import everyday_unit as everyday_unit
+from ._printing import in_words as in_words
 from ._text import decode_text as decode_text
 from ._text import printable as printable
 from ._text import read_toml as read_toml

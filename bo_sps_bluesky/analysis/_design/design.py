@@ -20,7 +20,7 @@ from .._objective.space import Space
 from .._objective.threads import single_threaded
 from .._objective.weights import uniform_weights
 from .._report.tables import as_text, main_source, plain, table_of
-from .._results.result import Estimate, estimates_to_dict
+from .._results.estimate import Estimate, estimates_to_dict
 from .._solver.solve import Solution, off_symmetry
 from .._sources import as_sample
 from .allocation import Goal, allocate

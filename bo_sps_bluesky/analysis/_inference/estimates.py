@@ -9,7 +9,7 @@ import numpy as np
 from ...core import Array, ResolutionError
 from ...physics.internal import ELEMENTS
 from .._objective.space import ANGLES, Space, Variable
-from .._results.result import Estimate
+from .._results.estimate import Estimate
 from .._solver.solve import Solution
 from .propagation import Errors, input_strain, propagate
 from .quantities import Quantity, quantities, unit_of
@@ -115,7 +115,7 @@ def summarise(
             budget |= {"near-equal principal values": math.sqrt(mixing)} if mixing else {}
             budget = {source: 2 * share for source, share in budget.items()}
             findings.parameters[name] = Estimate(
-                quantity.value, uncertainty, unit_of(quantity.key), budget
+                quantity.value, uncertainty, unit_of(quantity.key), budget, name=name
             )
             continue
         if quantity.is_asked:

@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...core import Array, FitError
-from .._results.result import Estimate, FitValues
+from .._results.estimate import Estimate
+from .._results.result import FitValues
 
 
 class Points(Protocol):
@@ -59,6 +60,23 @@ def _draw_map(axes: Axes, points: Array, values: Array, label: str, is_direction
         axes.plot(*ends, color="black", linewidth=1.2)
 
 
+def _mark_doubts(axes: Axes, campaign: Points, places: Array) -> None:
+    """A cross on each suspect point, and a ring on each unchecked one."""
+    for verdict, marker, colour in (("suspect", "X", "red"), ("unchecked", "o", "none")):
+        chosen = [bool(result and result.verdict == verdict) for result in campaign.results]
+        if any(chosen):
+            edge = "white" if verdict == "suspect" else "darkorange"
+            axes.scatter(
+                *places[chosen].T,
+                90,
+                colour,
+                marker=marker,
+                edgecolors=edge,
+                label=verdict,
+                zorder=3,
+            )
+
+
 def campaign_figure(campaign: Points, names: list[str] | None) -> Figure:
     """A panel for each parameter. A point with no value stays blank."""
     results = [result for result in campaign.results if result]
@@ -81,11 +99,16 @@ def campaign_figure(campaign: Points, names: list[str] | None) -> Figure:
         label = f"{name} ({known[name].unit})" if known[name].unit else name
         if len(campaign.coordinates) == 2:
             _draw_map(axes, campaign.points, values, label, name.endswith((".phi", ".phi_eff")))
+            _mark_doubts(axes, campaign, campaign.points)
             label = campaign.coordinates[1]
         else:
             axes.errorbar(campaign.points[:, 0], values, errors, fmt="o", capsize=3)
+            _mark_doubts(axes, campaign, np.column_stack([campaign.points[:, 0], values]))
         axes.set_xlabel(campaign.coordinates[0], parse_math=False)
         axes.set_ylabel(label, parse_math=False)
+    marks, verdicts = axes.get_legend_handles_labels()
+    if marks:
+        figure.legend(marks, verdicts, loc="outside lower right", ncols=2, frameon=False)
     simulated = ", SIMULATED data" * any(result.simulated for result in results)
     figure.suptitle(campaign.name[:100] + simulated, parse_math=False)
     return figure

@@ -10,7 +10,9 @@ from rich.table import Table
 from rich.text import Text
 
 from .._inference.sensitivity import HIGH, LOW, Sensitivity
-from .._results.result import Alternative, Estimate, FitValues
+from .._results.diagnosis import MEANINGS
+from .._results.estimate import Estimate
+from .._results.result import Alternative, FitValues
 
 
 class Steps(Protocol):
@@ -59,10 +61,16 @@ def in_brief(alternative: Alternative, fitted: Sequence[str]) -> str:
 PARAMETER_HEADINGS = ("parameter", "value", "± 2σ", "unit", "limited by")
 
 
+def _cells(estimate: Estimate) -> tuple[str, str, str]:
+    value, width, unit = estimate.in_words()
+    ends = f" ({estimate.interval_in_words()})" if estimate.interval else ""
+    return value, f"{'≥ ' * estimate.is_lower_limit}{width}{ends}", unit
+
+
 def parameter_rows(result: FitValues) -> list[tuple[str, ...]]:
     """The rows of a result's table: what was fitted, then what follows from it."""
     rows: dict[str, tuple[str, ...]] = {
-        name: (name, *estimate.in_words(), main_source(estimate))
+        name: (name, *_cells(estimate), main_source(estimate))
         for name, estimate in result.parameters.items()
     }
     rows |= {name: (name, f"{v:g}", "", "(assumed)", "") for name, v in result.assumed.items()}
@@ -71,17 +79,49 @@ def parameter_rows(result: FitValues) -> list[tuple[str, ...]]:
     return [*fitted, ("and so:", "", "", "", ""), *rows.values()] if rows else fitted
 
 
+_COLOURS = {"sound": "green", "unchecked": "yellow", "suspect": "red"}
+
+
+def _notes(rows: Iterable[tuple[str, str]], style: str = "") -> Table:
+    """Sentences that hang beside their labels."""
+    table = Table.grid(padding=(0, 1))
+    table.add_column(style=style, no_wrap=True)
+    table.add_column(overflow="fold")
+    for label, sentence in rows:
+        table.add_row(plain(f"{label}:"), plain(sentence))
+    return table
+
+
+def exact_inputs_in_words(result: FitValues) -> str:
+    """The inputs that count as exact although the result depends strongly on them, or ""."""
+    listed = ", ".join(f"{name} ({moved:.2g} %)" for name, moved in result.exact_inputs.items())
+    return listed and f"{listed}. 1 % in each moves a value by that much: state its uncertainty."
+
+
 def result_table(result: FitValues) -> RenderableType:
-    """The whole result."""
+    """The whole result, with the verdict and its reasons first."""
+    reasons = [
+        *(("corrected" if d.corrected else "found", d.message) for d in result.diagnoses),
+        *(("unchecked", diagnosis.message) for diagnosis in result.unchecked),
+    ]
+    said = {message for _, message in reasons}
+    notes = [
+        *(
+            ("alternative", f"{each.description}: {in_brief(each, result.fitted)}")
+            for each in result.alternatives
+        ),
+        *(("warning", warning) for warning in result.warnings if warning not in said),
+        *([("taken as exact", exact_inputs_in_words(result))] if result.exact_inputs else []),
+    ]
+    colour = _COLOURS[result.verdict]
     return Group(
+        plain(f"Verdict: {result.verdict} ({MEANINGS[result.verdict]})", f"bold {colour}"),
+        _notes(reasons, colour),
+        Text(),
         plain(heading_of(result), "bold"),
         table_of(PARAMETER_HEADINGS, parameter_rows(result), numeric=(1, 2)),
         plain(f"{len(result.datasets)} datasets, residual {result.quality:.2f} × noise"),
-        *(
-            plain(f"alternative, {each.description}: {in_brief(each, result.fitted)}")
-            for each in result.alternatives
-        ),
-        *(plain(f"warning: {warning}", "yellow") for warning in result.warnings),
+        _notes(notes, "yellow"),
     )
 
 

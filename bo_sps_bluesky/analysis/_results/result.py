@@ -1,7 +1,8 @@
 """What a fit found."""
 
-import math
+from collections.abc import Iterator, KeysView
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -11,67 +12,39 @@ from ...data import FORMAT, Measurement
 from ...physics import Sample
 from ...physics.internal import ELEMENTS
 from .curves import Curve
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """A value with its 2σ half-width, in SI units (angles in degrees)."""
-
-    value: float
-    uncertainty: float
-    unit: str = ""
-    budget: dict[str, float] = field(default_factory=dict, repr=False)
-    """The 2σ that noise, and each input, would give alone."""
-
-    def to_dict(self) -> dict[str, Any]:
-        return vars(self) | {"budget": dict(self.budget)}
-
-    def in_words(self) -> tuple[str, str, str]:
-        """Value, uncertainty and unit, rounded to the uncertainty's second digit."""
-        factor, unit = 1.0, self.unit
-        if unit in ("J/(m³ K)", "W/(m² K)") and abs(self.value) >= 1e5:
-            factor, unit = 1e-6, f"M{unit}"
-        elif unit == "m":
-            factor, unit = (1e9, "nm") if 0 < self.value < 1e-6 else (1e6, "µm")
-        else:
-            factor, unit = _EVERYDAY_UNITS.get(unit, (factor, unit))
-        value, width = factor * self.value, factor * self.uncertainty
-        places = 1 - math.floor(math.log10(float(f"{width:.2g}"))) if width > 0 else 4
-        shown = (f"{round(number, places) + 0.0:.{max(places, 0)}f}" for number in (value, width))
-        return next(shown), next(shown), unit
-
-    def __str__(self) -> str:
-        value, width, unit = self.in_words()
-        return f"{value} ± {width} {unit}".rstrip()
-
-
-_EVERYDAY_UNITS = {"m²/s": (1e6, "mm²/s"), "Hz": (1e-6, "MHz"), "degree": (1.0, "°")}
-
-
-def estimates_to_dict(estimates: dict[str, Estimate]) -> dict[str, Any]:
-    """Estimates as plain values."""
-    return {name: estimate.to_dict() for name, estimate in estimates.items()}
-
-
-def _estimates_from(content: dict[str, Any]) -> dict[str, Estimate]:
-    return {name: Estimate(**fields) for name, fields in content.items()}
+from .diagnosis import Diagnosis, Verdict
+from .estimate import Estimate, estimates_from_dict, estimates_to_dict
 
 
 @dataclass(frozen=True)
 class Alternative:
-    """Another reading of the same data."""
+    """Another reading of the same data.
+
+    Attributes
+    ----------
+    description : str
+        How it differs from the result.
+    parameters : dict of str to Estimate
+    quality : float
+        The rms residual over the bin-to-bin noise: near 1 for a good fit.
+
+    Examples
+    --------
+    >>> twin = Alternative("the twin with kc < ka", {"quartz.kc": Estimate(5.75, 0.2)}, 1.0)
+    >>> print(twin.parameters["quartz.kc"])
+    5.75 ± 0.20
+    """
 
     description: str
     parameters: dict[str, Estimate]
     quality: float
-    """The rms residual over the bin-to-bin noise: near 1 for a good fit."""
 
     def to_dict(self) -> dict[str, Any]:
         return vars(self) | {"parameters": estimates_to_dict(self.parameters)}
 
     @classmethod
     def from_dict(cls, content: dict[str, Any]) -> Self:
-        return cls(**content | {"parameters": _estimates_from(content["parameters"])})
+        return cls(**content | {"parameters": estimates_from_dict(content["parameters"])})
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -100,6 +73,14 @@ class FitValues:
     runs: list[str]
     simulated: bool
     versions: dict[str, str]
+    verdict: Verdict = "unchecked"
+    """Sound, unchecked or suspect. A result that was stored without a verdict is unchecked."""
+    diagnoses: list[Diagnosis] = field(default_factory=list)
+    """The faults that were found, and whether each was corrected."""
+    unchecked: list[Diagnosis] = field(default_factory=list)
+    """The faults that could move a value past its uncertainty, and that these data cannot show."""
+    exact_inputs: dict[str, float] = field(default_factory=dict)
+    """Inputs with no uncertainty, and the most % by which 1 % in each moves a fitted value."""
     # The rest is not stored with a result.
     models: tuple[Sample, ...] = field(default=(), compare=False)
     """Each measurement's sample at the best fit. What is undetermined has arbitrary values here."""
@@ -113,9 +94,33 @@ class FitValues:
     def __getitem__(self, name: str) -> Estimate:
         if name in self.undetermined:
             raise InputError(f"the data do not determine {name}: see the result's warnings")
+        if name in self.assumed:
+            raise InputError(f"{name} was not measured: the sample's description fixes it")
         if name not in self.parameters:
-            raise InputError(f"the result has no '{name}': {suggest(name, self.parameters)}")
+            raise InputError(f"the result has no {name!r}: {suggest(str(name), self.parameters)}")
         return self.parameters[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.parameters
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.parameters)
+
+    def keys(self) -> KeysView[str]:
+        """The names that have a value."""
+        return self.parameters.keys()
+
+    @cached_property
+    def uvars(self) -> dict[str, Any]:
+        """The parameters as correlated numbers of the `uncertainties` package, as lmfit has them.
+
+        Arithmetic on them carries the errors along. Their `std_dev` is 1σ.
+        """
+        from uncertainties import correlated_values_norm
+
+        pairs = [(each.value, each.uncertainty / 2) for each in self.parameters.values()]
+        values = correlated_values_norm(pairs, np.array(self.correlations)) if pairs else ()
+        return dict(zip(self.parameters, values, strict=True))
 
     def covariance(self, names: list[str]) -> Array:
         """The (1σ) covariance of some parameters."""
@@ -155,6 +160,10 @@ class FitValues:
             "flux": self.flux,
             "simulated": self.simulated,
             "runs": list(self.runs),
+            "verdict": self.verdict,
+            "diagnoses": [diagnosis.to_dict() for diagnosis in self.diagnoses],
+            "unchecked": [diagnosis.to_dict() for diagnosis in self.unchecked],
+            "exact_inputs": dict(self.exact_inputs),
             "parameters": estimates_to_dict(self.parameters),
             "fitted": list(self.fitted),
             "assumed": dict(self.assumed),
@@ -178,12 +187,16 @@ class FitValues:
                 f"bo-sps-bluesky reads format {FORMAT}: upgrade it"
             )
         plain = ("fitted", "assumed", "undetermined", "warnings", "quality", "datasets", "runs")
-        estimates = _estimates_from(content["parameters"])
+        estimates = estimates_from_dict(content["parameters"])
         return cls(
             sample=Sample.from_dict(content["inputs"]),
             parameters={name: estimates[name] for name in content["correlations"]["names"]},
             alternatives=[Alternative.from_dict(each) for each in content["alternatives"]],
             asymmetry={name: Alternative.from_dict(r) for name, r in content["asymmetry"].items()},
             correlations=content["correlations"]["matrix"],
+            verdict=content.get("verdict", "unchecked"),
+            diagnoses=[Diagnosis(**each) for each in content.get("diagnoses", ())],
+            unchecked=[Diagnosis(**each) for each in content.get("unchecked", ())],
+            exact_inputs=content.get("exact_inputs", {}),
             **{key: content[key] for key in (*plain, "simulated", "versions")},
         )

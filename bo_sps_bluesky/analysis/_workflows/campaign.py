@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from ...core import Array, InputError
+from ...core import Array, InputError, suggest
 from ...physics import Sample
 from .._report.fit_result import FitResult
 from .._sources import when_needed
@@ -80,12 +80,38 @@ class Campaign:
         return cls(name, list(labels[0]["coordinates"]), np.array(points), results)
 
     def values(self, name: str) -> tuple[Array, Array]:
-        """A parameter's values and 2σ at each point, with NaN where it has none."""
+        """A parameter's values and 2σ at each point, with NaN where it has none.
+
+        Parameters
+        ----------
+        name : str
+            Such as "quartz.kxx".
+
+        Returns
+        -------
+        values, uncertainties : ndarray
+            In SI units, one for each point.
+
+        Raises
+        ------
+        InputError
+            If no point's result knows the name.
+        """
+        results = [result for result in self.results if result]
+        known = [n for each in results for n in (*each, *each.undetermined, *each.assumed)]
+        if results and name not in known:
+            hint = suggest(str(name), known)
+            raise InputError(f"no result of {self.name!r} has {name!r}: {hint}")
         found = [result.parameters.get(name) if result else None for result in self.results]
         values, errors = np.array(
             [(e.value, e.uncertainty) if e else (np.nan, np.nan) for e in found]
         ).T
         return values, errors
+
+    @property
+    def verdicts(self) -> list[str | None]:
+        """Each point's verdict, or None where the fit failed."""
+        return [result.verdict if result else None for result in self.results]
 
     def plot(self, names: list[str] | None = None) -> "Figure":
         """Maps or plots of some parameters: by default what was fitted, and the direction."""

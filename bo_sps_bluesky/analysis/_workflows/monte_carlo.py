@@ -14,7 +14,7 @@ from .._objective.problem import Problem
 from .._objective.threads import single_threaded
 from .._report.fit_result import FitResult
 from .._report.tables import as_text, plain, table_of
-from .._results.result import Estimate, estimates_to_dict
+from .._results.estimate import Estimate, estimates_to_dict
 from .._solver.minimise import linearise, minimise
 from .._solver.solve import Solution, settle
 from .parallel import Workers, outcomes
@@ -121,6 +121,6 @@ def monte_carlo(
             misses = (misses + 90) % 180 - 90
         samples[name] = values = estimate.value + misses
         parameters[name] = Estimate(
-            float(values.mean()), 2 * float(values.std(ddof=1)), estimate.unit
+            float(values.mean()), 2 * float(values.std(ddof=1)), estimate.unit, name=name
         )
     return MonteCarloResult(parameters, samples, draws - len(refits), result)

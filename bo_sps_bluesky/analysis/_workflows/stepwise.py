@@ -23,7 +23,7 @@ from .._objective.waveform_term import WaveformTerm
 from .._objective.weights import relative_weights
 from .._report.fit_result import FitResult
 from .._report.tables import as_text, plain, table_of
-from .._results.result import Estimate, estimates_to_dict
+from .._results.estimate import Estimate, estimates_to_dict
 from .._sources import Source
 from .fit import fit
 from .step_list import Extraction, StepList, list_steps

@@ -3,24 +3,29 @@
 from collections.abc import Iterator
 from typing import Any
 
-from ...core import printable
+from ...core import in_words, printable
 
 
 def _result_lines(result: dict[str, Any]) -> list[str]:
-    from uncertainties import ufloat
-
     parameters, lines = result.get("parameters", {}), []
     for name in result.get("fitted") or parameters:
         if (estimate := parameters.get(name)) is not None:
-            value, width = estimate["value"], estimate.get("uncertainty")
-            shown = f"{ufloat(value, width):.2uP}".replace("±", " ± ") if width else f"{value:.4g}"
-            lines.append(f"{name} = {shown} {estimate.get('unit', '')}".rstrip())
+            value, width, unit = in_words(
+                estimate["value"], estimate.get("uncertainty") or 0, estimate.get("unit", ""), name
+            )
+            lines.append(f"{name} = {value}{f' ± {width}' if float(width) else ''} {unit}".rstrip())
     if undetermined := result.get("undetermined"):
         lines.append(f"undetermined: {', '.join(undetermined)}")
     notes = [
         f"{key}: {len(result[key])}" for key in ("alternatives", "warnings") if result.get(key)
     ]
-    return [*lines, ", ".join([f"2σ, flux {result.get('flux')}", *notes])]
+    causes = [
+        f"{each['cause']}{' (corrected)' * each['corrected']}"
+        for each in (*result.get("diagnoses", ()), *result.get("unchecked", ()))
+    ]
+    verdict = f"verdict {result.get('verdict', 'unchecked')}"
+    verdict += f": {', '.join(dict.fromkeys(causes))}" if causes else ""
+    return [*lines, ", ".join([f"{verdict}; 2σ, flux {result.get('flux')}", *notes])]
 
 
 def run_lines(rows: list[dict[str, Any]]) -> Iterator[str]:
