@@ -21,7 +21,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core import Array, Complex
-from ._stack import Column, Stack
+from ._stack import Row, Stack
 from ._wavevectors import Wavevectors
 
 
@@ -48,16 +48,17 @@ class Green:
     """Surface temperature over surface flux, on a grid of frequencies and wavevectors."""
 
     def __init__(self, stack: Stack, omega: Array, grid: Wavevectors) -> None:
-        self._rows, self._omega, self._grid = stack.rows.tolist(), omega[:, None, None], grid
+        self._rows, self._omega, self._grid = stack.layers, omega[:, None, None], grid
         self._lines: list[_Line] = []
         admittance: Any = 0.0
-        for xx, yy, xy, zz, xz, yz, capacity, thickness, resistance in reversed(self._rows):
-            if xx == yy and xy == 0:
-                lateral = xx * grid.squared
+        for row in reversed(self._rows):
+            zz, thickness, resistance = row.zz, row.thickness, row.resistance
+            if row.xx == row.yy and row.xy == 0:
+                lateral = row.xx * grid.squared
             else:
-                lateral = xx * grid.aa + yy * grid.bb + 2 * xy * grid.ab
-            gamma = _root(zz * lateral, (zz * capacity) * self._omega)
-            skew = 1j * (xz * grid.a + yz * grid.b) if xz or yz else None
+                lateral = row.xx * grid.aa + row.yy * grid.bb + 2 * row.xy * grid.ab
+            gamma = _root(zz * lateral, (zz * row.capacity) * self._omega)
+            skew = 1j * (row.xz * grid.a + row.yz * grid.b) if row.xz or row.yz else None
             if thickness:
                 contact = admittance / (1 + resistance * admittance) if resistance else admittance
                 load = contact if skew is None else contact - skew
@@ -69,7 +70,7 @@ class Green:
             admittance = top if skew is None else top + skew
         self.values: Complex = 1 / admittance
 
-    def derivatives(self, wanted: NDArray[np.bool_]) -> Iterator[tuple[int, Column, Complex]]:
+    def derivatives(self, wanted: NDArray[np.bool_]) -> Iterator[tuple[int, int, Complex]]:
         """Each wanted entry of the stack's rows, with the derivative of `values` by it."""
         grid = self._grid
         by_top = -self.values * self.values  # carried down as the admittance was carried up
@@ -77,7 +78,8 @@ class Green:
             if not wanted[index:].any():
                 return
             gamma, tanh, contact, load, top = line
-            _, _, _, zz, _, _, _, thickness, resistance = self._rows[index]
+            row = self._rows[index]
+            zz, thickness, resistance = row.zz, row.thickness, row.resistance
             loss = gamma * gamma * (1 / zz)  # A
             if tanh is None:
                 by_load: Any = 0.0
@@ -94,24 +96,24 @@ class Green:
                 by_loss = by_shunt * plus + by_series * (minus / (zz * loss))
                 by_zz = -by_shunt * (loss * minus / zz) - by_series * (plus / zz**2)
                 by_thickness = by_shunt * (loss * sech2) + by_series * (sech2 / zz)
-            for column in map(Column, np.flatnonzero(wanted[index]).tolist()):
-                match column:
-                    case Column.XX:
+            for column in np.flatnonzero(wanted[index]).tolist():
+                match Row._fields[column]:
+                    case "xx":
                         yield index, column, by_loss * grid.aa
-                    case Column.YY:
+                    case "yy":
                         yield index, column, by_loss * grid.bb
-                    case Column.XY:
+                    case "xy":
                         yield index, column, by_loss * (2 * grid.ab)
-                    case Column.ZZ:
+                    case "zz":
                         yield index, column, by_zz
-                    case Column.XZ:
+                    case "xz":
                         yield index, column, (by_top - by_load) * (1j * grid.a)
-                    case Column.YZ:
+                    case "yz":
                         yield index, column, (by_top - by_load) * (1j * grid.b)
-                    case Column.C:
+                    case "capacity":
                         yield index, column, by_loss * (1j * self._omega)
-                    case Column.THICKNESS if by_thickness is not None:
+                    case "thickness" if by_thickness is not None:
                         yield index, column, by_thickness
-                    case Column.RESISTANCE if contact is not None:
+                    case "resistance" if contact is not None:
                         yield index, column, -by_load * contact * contact
             by_top = by_load * (1 - resistance * contact) ** 2 if resistance else by_load

@@ -25,7 +25,7 @@ from ..core import (
 from ._periodic import Synthesis, choose_synthesis, square_wave_integral
 from ._response import response
 from ._sample import Sample
-from ._stack import Column, Stack
+from ._stack import Stack, columns
 from ._wavevectors import tilt
 
 MAX_BINS = 1 << 20
@@ -180,7 +180,7 @@ def steady_rise(sample: Sample, spot: Any, *, axes: ArrayLike | None = None) -> 
     The last layer is taken as semi-infinite: with an adiabatic back there is no steady state.
     """
     stack = Stack.of(sample, axes)
-    stack.rows[-1, Column.THICKNESS] = 0.0
+    columns(stack.rows).thickness[-1] = 0.0
     nearly_steady = np.array([1e-12])
     return float(
         response(stack, nearly_steady, _Beams(spot=spot).spot, (_OVERLAPPED,), 6.5)[0, 0].real

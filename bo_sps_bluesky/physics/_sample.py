@@ -182,6 +182,45 @@ class Sample(Value):
             raise InputError(f"constraints: {' → '.join(error.args[1])} is circular") from None
         return {name: formulas[name] for name in order if name in formulas}
 
+    def untied(self) -> Self:
+        """A copy in which each tied parameter has the value of its constraint, and is free of it.
+
+        Returns
+        -------
+        Sample
+            The sample itself if it has no constraints.
+
+        Raises
+        ------
+        InputError
+            If the constraints give a value that cannot be.
+
+        Examples
+        --------
+        >>> layer = Layer(name="x", C=2e6, kr=9, kz=1, constraints={"kz": "kr / 2"})
+        >>> Sample(layer=[layer]).untied().layers[0].kz
+        4.5
+        """
+        tables = self.tables()
+        if not any(table.constraints for table in tables.values()):
+            return self
+        values: dict[str, Any] = {name: np.float64(v) for name, v in self.parameters().items()}
+        with np.errstate(all="ignore"):
+            for name, formula in self.constraints().items():
+                values[name] = formula(values)
+        for owner, table in tables.items():
+            tied = {key: float(values[f"{owner}.{key}"]) for key in table.constraints}
+            kept = {
+                field: {key: each for key, each in getattr(table, field).items() if key not in tied}
+                for field in ("constraints", "bounds", "uncertainty")
+            }
+            try:
+                tables[owner] = table.replace(**tied, **kept)
+            except InputError as error:
+                raise InputError(f"constraints: they cannot hold for {owner}: {error}") from None
+        bench = tables.pop(BENCH)
+        return self.replace(layers=tuple(tables.values()), bench=bench)
+
     def with_values(self, values: Mapping[str, float | str]) -> Self:
         """A copy with some parameters changed, as in `with_values({"quartz.kxx": 9.3})`."""
         tables = self.tables()

@@ -32,9 +32,10 @@ def tilt(stack: Stack) -> float:
     The "paper" flux moves the Green's function's poles by up to its arctangent.
     """
     largest = 0.0
-    for xx, yy, xy, zz, xz, yz, *_ in stack.rows.tolist():
+    for row in stack.layers:
+        xx, yy, xy, xz, yz = row.xx, row.yy, row.xy, row.xz, row.yz
         form = (yy * xz * xz - 2 * xy * xz * yz + xx * yz * yz) / (xx * yy - xy * xy)
-        largest = max(largest, math.sqrt(form / zz))
+        largest = max(largest, math.sqrt(form / row.zz))
     return largest
 
 
@@ -96,13 +97,14 @@ def choose_rule(
             f"an offset of {reach:.0f} spot radii is past the model's limit of {MAX_REACH:.0f}"
         )
     flat_below, strip = math.inf, math.inf  # strip: how far φ can go complex before a pole
-    for xx, yy, xy, zz, xz, yz, capacity, *_ in stack.rows.tolist():
-        for cross in {0.0, 1 / zz} if xz or yz else (0.0,):
+    for row in stack.layers:
+        xx, yy, xy, xz, yz = row.xx, row.yy, row.xy, row.xz, row.yz
+        for cross in {0.0, 1 / row.zz} if xz or yz else (0.0,):
             along_x = (xx + cross * xz * xz) / (wx * wx)
             along_y = (yy + cross * yz * yz) / (wy * wy)
             mean = (along_x + along_y) / 2
             swing = math.hypot((along_x - along_y) / 2, (xy + cross * xz * yz) / (wx * wy))
-            flat_below = min(flat_below, math.sqrt(lowest_omega * capacity / (mean + swing)))
+            flat_below = min(flat_below, math.sqrt(lowest_omega * row.capacity / (mean + swing)))
             if swing > 1e-14 * mean:
                 strip = min(strip, math.acosh(max(mean / swing, 1 + 1e-12)) / 2)
     skew = tilt(stack)

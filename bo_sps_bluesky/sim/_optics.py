@@ -94,7 +94,7 @@ class Optics:
 
     def _sample(self) -> tuple[Sample, Axes | None]:
         x, y = self.stage().tolist()
-        sample = self.sample_at(x, y)
+        sample = self.sample_at(x, y).untied()
         top, *rest = sample.layers
         if top.thickness and self.faults.film_scale != 1:
             top = top.replace(thickness=top.thickness * self.faults.film_scale)

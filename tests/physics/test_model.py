@@ -235,3 +235,15 @@ def test_response_keeps_the_shape_of_its_frequencies_and_takes_units():
     assert frequency_response(sample, "1 kHz", "8 µm") == frequency_response(sample, [1e3], 8e-6)[0]
     with pytest.raises(InputError, match="frequencies"):
         frequency_response(sample, [1e3, -1], 8e-6)
+
+
+def test_the_model_applies_constraints():
+    tied = X_CUT | {"kzz": 1, "constraints": {"kzz": "kyy", "kyy": "Al.k / 170 * 6.4"}, "kyy": 2}
+    for signal in (
+        lambda sample: waveform(sample, 1e5, 8e-6),
+        lambda sample: frequency_response(sample, 1e5, 8e-6),
+        lambda sample: steady_rise(sample, 8e-6),
+    ):
+        assert signal(coated(tied)) == pytest.approx(signal(coated(X_CUT)), rel=1e-12)
+    with pytest.raises(InputError, match="constraints: they cannot hold for quartz: kzz"):
+        waveform(coated(X_CUT | {"constraints": {"kzz": "-kyy"}}), 1e5, 8e-6)
