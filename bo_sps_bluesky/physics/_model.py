@@ -133,6 +133,7 @@ def waveform(
     """One period of the probe's temperature, in K per watt absorbed while the pump is on.
 
     It has zero mean, and element k is the average over [k, k + 1)/bins of the period.
+    The sample's constraints apply, and its bench table does not.
     Numbers are SI; a string such as "8 um" carries its unit.
 
     Parameters

@@ -7,7 +7,7 @@ from ._parameters import CONDUCTIVITY, UNITS
 from ._periodic import Synthesis, choose_synthesis, square_wave_integral
 from ._response import response_derivatives
 from ._sample import BENCH, with_beam_uncertainties
-from ._stack import Column, Stack, stack_rows
+from ._stack import Row, Stack, columns, stack_rows
 from ._tensor import ELEMENTS, axis_angles, effective_in_plane, in_bench_frame, tensor_from
 from ._wavevectors import tilt
 
@@ -20,12 +20,13 @@ __all__ = [
     "TENSOR_KEYS",
     "UNITS",
     "Axes",
-    "Column",
+    "Row",
     "Stack",
     "Synthesis",
     "axis_angles",
     "check_axes",
     "choose_synthesis",
+    "columns",
     "digits_for",
     "effective_in_plane",
     "in_bench_frame",

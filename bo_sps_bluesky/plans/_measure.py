@@ -30,6 +30,7 @@ def _symmetry_of(sample: Sample, axes: Axes) -> Symmetry:
 
 def recipe_for(bench: Bench, sample: Sample, axes: Axes, **options: Any) -> Recipe:
     """The default recipe for a sample as described, within a bench's limits."""
+    sample = sample.untied()
     layer = next((x for x in sample.layers[::-1] if set(x.fit) - {"G"}), sample.layers[-1])
     k = math.sqrt(np.linalg.det(effective_in_plane(in_bench_frame(layer.tensor, axes))))
     limits = design_limits(bench)

@@ -99,7 +99,7 @@ def calibrate_reference(
     md : dict, optional
         More metadata.
     """
-    film, stage = as_value(Sample, sample).layers[0], bench.sample_stage
+    film, stage = as_value(Sample, sample).untied().layers[0], bench.sample_stage
     told = _witness_sample(film, as_value(Layer, witness or _SILICA), fit_bandwidth)
     if position is not None and stage is None:
         raise InputError("position: this bench has no sample stage, so mount the witness by hand")

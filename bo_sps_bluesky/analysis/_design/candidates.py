@@ -9,11 +9,10 @@ import numpy as np
 from ...core import Array
 from ...data import Axes, Measurement, Step
 from ...physics import Sample, steady_rise
-from ...physics.internal import Column, Stack
+from ...physics.internal import Stack, columns
 from .._inference.sensitivity import blank_waveform
 from .._objective.problem import Problem
 from .._objective.terms import Block
-from .._objective.waveform_term import WaveformTerm
 from .limits import DesignLimits
 
 _RADII = (1.0, 1.5, 2.0, 2.5, 3.5, 5.0, 7.5, 10.0)
@@ -51,10 +50,9 @@ def candidates(sample: Sample, limits: DesignLimits, axes: Axes) -> Iterator[Can
         and abs(axes[2][2]) == 1
     )
     angles = np.radians([0] if is_round else [0, 90, 45, 135])
-    rows = Stack.of(sample, axes).rows
-    diffusivity = ((rows[:, Column.XX] + rows[:, Column.YY]) / rows[:, Column.C])[1:].max(
-        initial=0
-    ) or (2 * rows[0, Column.XX] / rows[0, Column.C])
+    row = columns(Stack.of(sample, axes).rows)
+    diffusivities = (row.xx + row.yy) / row.capacity
+    diffusivity = diffusivities[1:].max(initial=0) or 2 * row.xx[0] / row.capacity[0]
     # Offsets are worth most with the smallest spot; the others serve overlapped.
     smallest = min(limits.spots, key=math.prod)
     for spot in dict.fromkeys(limits.spots):
@@ -83,8 +81,8 @@ def candidates(sample: Sample, limits: DesignLimits, axes: Axes) -> Iterator[Can
 
 def expected_blocks(problem: Problem, z: Array) -> list[Block]:
     """What noiseless waveforms, in K/W, would give at z."""
-    pairs = zip(problem.terms, problem.predict(z), strict=True)
-    return [term.expect(prediction) for term, prediction in pairs if isinstance(term, WaveformTerm)]
+    predictions = problem.predict(z)
+    return [term.expect(predictions[number]) for number, term in problem.waveforms.items()]
 
 
 def noise_of(step: Step, limits: DesignLimits) -> float:

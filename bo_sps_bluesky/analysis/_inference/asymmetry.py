@@ -1,12 +1,11 @@
 """The two readings of a difference between opposite offsets."""
 
-from dataclasses import replace
-
 from ...core import BoSpsError
 from ...data import IDENTITY, Measurement
 from ...physics import Layer, Sample
 from ...physics.internal import ELEMENTS, TENSOR_KEYS
 from .._objective.problem import Problem
+from .._objective.space import moved_to
 from .._results.curves import quality_of
 from .._results.result import Alternative
 from .._solver.solve import Solution, sketch
@@ -88,7 +87,7 @@ def both_readings(solution: Solution, findings: Findings) -> dict[str, Alternati
             sample = space.sample_at(solution.z, group)
             bench = sample.bench.replace(fit=fit, zero_x=given.zero_x, zero_y=given.zero_y)
             sample = with_free_elements(sample, layer.name, free) if layer else sample
-            moved.append(replace(each, sample=sample.replace(flux=flux, bench=bench)))
+            moved.append(moved_to(each, sample.replace(flux=flux, bench=bench)))
         return tuple(moved)
 
     readings, in_plane = {}, ["kxx", "kyy", "kzz", "kxy"]
@@ -101,7 +100,7 @@ def both_readings(solution: Solution, findings: Findings) -> dict[str, Alternati
         if layer:
             tilted = solution, findings
             if space.sample.flux == "fourier" or zero_is_fitted:
-                is_upright = all(face == IDENTITY for _, face in space.views)
+                is_upright = space.faces == {IDENTITY}
                 tilts = [_TILTS[i] for i in axes] if is_upright else list(_TILTS)
                 tilted = _refit(at_best_fit("paper", in_plane + tilts))
             description = 'a tilted tensor, under the "paper" flux'

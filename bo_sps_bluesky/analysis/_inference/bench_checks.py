@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -11,7 +10,7 @@ from scipy.special import chdtrc
 from ...data import Measurement, Waveform
 from ...physics import Sample
 from .._objective.noise import FALSE_ALARM, estimate_noise, prior_precision
-from .._objective.waveform_term import WaveformTerm
+from .._objective.space import moved_to
 from .._solver.solve import Solution
 
 ZERO = ("bench.zero_x", "bench.zero_y")
@@ -71,9 +70,9 @@ def misplaced_zeros(solution: Solution) -> list[str]:
 def _duty_readings(solution: Solution) -> Iterator[tuple[float, float]]:
     """Each waveform's own estimate of how far its duty is off, and the error of that."""
     space = solution.problem.space
-    for term, block in zip(solution.problem.terms, solution.blocks, strict=True):
-        index = space.index(DUTY, term.group)
-        if isinstance(term, WaveformTerm) and index is not None:
+    for number, term in solution.problem.waveforms.items():
+        block, index = solution.blocks[number], space.index(DUTY, term.group)
+        if index is not None:
             slope = block.jacobian[:, index] / (space.variables[index].scale or 1.0)
             if strength := float(slope @ slope):
                 shift = -float(slope @ block.residual) / strength
@@ -108,8 +107,8 @@ def likely_bandwidth(solution: Solution) -> float | None:
         return None
     suspects = [
         term.dataset.frequency
-        for term, widening in zip(solution.problem.terms, solution.noise.widening, strict=True)
-        if isinstance(term, WaveformTerm) and term.dataset.pump is None and widening > 1
+        for number, term in solution.problem.waveforms.items()
+        if term.dataset.pump is None and solution.noise.widening[number] > 1
     ]
     return 30 * max(suspects) if suspects and max(suspects) >= _FAST else None
 
@@ -141,4 +140,4 @@ def also_fitting(
             options=sample.options.replace(separate=separate),
         )
 
-    return tuple(replace(each, sample=freed(each.sample)) for each in measurements)
+    return tuple(moved_to(each, freed(each.sample)) for each in measurements)

@@ -116,7 +116,7 @@ def _derived(space: Space, layer: Layer, values: dict[str, Array]) -> dict[str, 
         found |= {name: tensor[:, i, j] for name, (i, j) in ELEMENTS.items()}
     if layer.kxx is not None and np.triu(tensor, 1).any():
         found |= _principal(tensor, bool(tensor[:, :2, 2].any()))
-    faces = {axes for _, axes in space.views} if layer.frame == "sample" else {IDENTITY}
+    faces = set(space.faces) if layer.frame == "sample" else {IDENTITY}
     if len(faces) == 1 or layer.k is not None:
         seen = in_bench_frame(tensor, faces.pop()) if layer.k is None else tensor
         hides_tilt = space.sample.flux == "fourier" and bool(seen[:, :2, 2].any())

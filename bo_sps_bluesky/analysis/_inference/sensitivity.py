@@ -11,18 +11,16 @@ from numpy.typing import NDArray
 from ...core import Array, InputError, suggest
 from ...data import IDENTITY, Axes, Dataset, Measurement, Recipe, Step, Waveform, check_axes
 from ...physics import Sample
-from ...physics.internal import square_wave_integral
-from .._objective.lockin_term import LockInTerm
-from .._objective.problem import Problem, Term
-from .._objective.space import ANGLES, Variable
-from .._objective.terms import Prediction
+from .._objective.problem import Problem
+from .._objective.space import ANGLES, Variable, moved_to
+from .._objective.terms import Prediction, Term
 from .._objective.threads import single_threaded
+from .._objective.waveform_term import BINS
 from .._results.result import FitValues
 from .._sources import as_sample
 
 LOW, HIGH = 0.05, 0.2
 """The paper's bands: below LOW a signal hardly feels a parameter, and above HIGH it does well."""
-BINS = 1024
 _TIME = (np.arange(BINS) + 0.5) / BINS
 
 
@@ -80,21 +78,6 @@ def blank_waveform(step: Step, axes: Axes = IDENTITY) -> Waveform:
     )
 
 
-def bin_averages(prediction: Prediction) -> Array:
-    """The model's waveform in K/W, then its derivatives: [bin, 1 + variable]."""
-    if prediction.synthesis is None:
-        raise TypeError("a waveform needs a synthesis")
-    integral, edges = (
-        prediction.synthesis.integral(prediction.responses),
-        np.linspace(0, 1, BINS + 1),
-    )
-    running = square_wave_integral(integral, edges, prediction.duty)
-    running[:, 1:] += np.outer(
-        integral((edges - prediction.duty) % 1.0, 1)[:, 0], prediction.duty_slopes
-    )
-    return np.diff(running, axis=0) * BINS
-
-
 def _per_unit_of_z(variable: Variable, dataset: Dataset) -> float:
     if variable.scale is None or variable.key in ANGLES:
         return 1.0
@@ -105,18 +88,8 @@ def _per_unit_of_z(variable: Variable, dataset: Dataset) -> float:
 
 
 def _of_term(problem: Problem, term: Term, prediction: Prediction) -> Sensitivity:
-    window = None
-    if isinstance(term, LockInTerm):
-        block = term.evaluate(prediction)
-        x, signal = term.abscissa, block.model
-        slopes = np.radians(block.jacobian) if term.of_phase else block.jacobian
-    else:
-        table = bin_averages(prediction)
-        above, swing = table - table[table[:, 0].argmin()], np.zeros(table.shape[1])
-        swing += above[table[:, 0].argmax()]
-        x, signal, window = _TIME, above[:, 0] / swing[0], problem.space.sample.options.window
-        slopes = above[:, 1:] / np.where(signal > 0, above[:, 0], np.nan)[:, None]
-        slopes -= swing[1:] / swing[0]
+    x, signal, slopes, is_normalised = term.slopes(prediction)
+    window = problem.space.sample.options.window if is_normalised else None
     curves = {
         variable.name: slope * _per_unit_of_z(variable, term.dataset)
         for variable, slope in zip(problem.space.variables, slopes.T, strict=True)
@@ -125,16 +98,16 @@ def _of_term(problem: Problem, term: Term, prediction: Prediction) -> Sensitivit
 
 
 def _of_measurement(measurement: Measurement, names: Sequence[str] | None) -> list[Sensitivity]:
-    sample, known = measurement.sample, measurement.sample.parameters()
+    sample, known = measurement.sample.untied(), measurement.sample.parameters()
     for name in names or ():
         if name not in known:
             raise InputError(f"parameters: unknown '{name}': {suggest(name, known)}")
-    loose: dict[str, Any] = {"fit": (), "uncertainty": {}, "constraints": {}, "bounds": {}}
-    untied = sample.replace(
+    loose: dict[str, Any] = {"fit": (), "uncertainty": {}, "bounds": {}}
+    held = sample.replace(
         layers=[layer.replace(**loose) for layer in sample.layers],
         bench=sample.bench.replace(**loose),
     )
-    problem = Problem([replace(measurement, sample=untied)], probes=names or known)
+    problem = Problem([replace(measurement, sample=held)], probes=names or known)
     predictions = problem.predict(problem.space.origin())
     return [_of_term(problem, t, p) for t, p in zip(problem.terms, predictions, strict=True)]
 
@@ -156,7 +129,7 @@ def sensitivity(
         if not isinstance(subject, FitValues) or not subject.models:
             raise InputError("give a sample with a recipe, or the result of a fit just made")
         pairs = zip(subject.measurements, subject.models, strict=True)
-        measurements = [replace(each, sample=model) for each, model in pairs]
+        measurements = [moved_to(each, model) for each, model in pairs]
     else:
         if isinstance(subject, FitValues):
             subject = subject.models[0] if subject.models else subject.sample

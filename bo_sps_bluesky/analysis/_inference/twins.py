@@ -92,7 +92,7 @@ def edge_twins(solution: Solution, errors: Errors | None) -> Iterator[Solution]:
     One face's kzz cannot be below both in-plane values if kc > ka, nor above both if kc < ka.
     """
     space, z = solution.problem.space, solution.z
-    if errors is None or space.sample.flux == "paper" or {a for _, a in space.views} != {IDENTITY}:
+    if errors is None or space.sample.flux == "paper" or space.faces != {IDENTITY}:
         return
     for layer in (each for each in space.sample.layers if {"kc", "ka", "theta"} <= set(each.fit)):
 

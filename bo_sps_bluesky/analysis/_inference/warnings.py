@@ -6,8 +6,6 @@ import numpy as np
 
 from ...physics.internal import FAINTEST
 from .._objective.space import ANGLES, Space
-from .._objective.waveform_term import WaveformTerm
-from .._results.curves import roughness
 from .._results.result import Alternative
 from .._solver.minimise import MAX_EVALUATIONS
 from .._solver.solve import Solution
@@ -101,17 +99,7 @@ def about_residuals(solution: Solution) -> Iterator[str]:
             structured.append(f"{term.name} (× {np.sqrt(noise.widening[number]):.1f})")
         if problem.faintness[number] < FAINTEST:
             yield f"{term.name}: the signal is too faint for the model's stated accuracy."
-        if isinstance(term, WaveformTerm):
-            spread = float(np.std(block.model))
-            if spread**2 * len(term.data) < 50 * roughness(term, block) ** 2:
-                yield f"{term.name}: no heating signal stands out of the noise."
-            elif noise.widening[number] > 1 and noise.rms[number] > 0.1 * spread:
-                yield f"{term.name}: the model does not describe this waveform. Check its setting."
-        elif term.of_phase and noise.rms[number] > 5:
-            yield (
-                f"{term.name}: the phase is missed by {noise.rms[number]:.0f}° rms. Check its "
-                "setting, and that it is in degrees with lag negative."
-            )
+        yield from term.complaints(block, noise.rms[number], noise.widening[number])
     if structured:
         yield (
             "The residuals have structure or are correlated, so the noise part of the uncertainty "
@@ -181,7 +169,7 @@ def name_twin(first: Findings, other: Findings) -> str | None:
 def about_twins(space: Space, alternatives: list[Alternative]) -> Iterator[str]:
     """That the data leave a discrete choice open."""
     kinds = list(dict.fromkeys(alternative.description for alternative in alternatives))
-    is_one_face = len({axes for _, axes in space.views}) == 1
+    is_one_face = len(space.faces) == 1
     for kind in kinds:
         if "sign of θ" in kind and is_one_face and space.sample.flux == "fourier":
             yield (

@@ -1,19 +1,34 @@
 """The residuals of a lock-in's sweep or scan."""
 
+from collections.abc import Iterator, Sequence
+from typing import ClassVar, Self
+
 import numpy as np
 
-from ...core import Array, InputError
+from ...core import Array, InputError, with_prefix
 from ...data import Scan, Sweep
-from .terms import Block, Prediction, block_without, describe
+from .terms import (
+    Block,
+    Curve,
+    Prediction,
+    Sampling,
+    Slopes,
+    Term,
+    block_without,
+    describe_beams,
+    describe_spot,
+)
 
 
-class LockInTerm:
+class LockInTerm(Term):
     """The phase in degrees, or the logarithm of the amplitude with an unknown gain."""
 
+    along: ClassVar[str]
+    """The dataset's field that changes from point to point."""
+
     def __init__(self, dataset: Sweep | Scan, group: int, of_phase: bool) -> None:
-        self.dataset, self.group, self.of_phase = dataset, group, of_phase
-        self.name = dataset.label or describe(dataset)
-        along = dataset.frequency if isinstance(dataset, Sweep) else dataset.position
+        super().__init__(dataset, group)
+        self.of_phase, self.y_label = of_phase, "phase (°)" if of_phase else "ln amplitude"
         if of_phase:
             readings = dataset.phase
         elif dataset.amplitude is None or np.any(dataset.amplitude <= 0):
@@ -21,15 +36,26 @@ class LockInTerm:
         else:
             readings = np.log(dataset.amplitude)
             self.name += " (amplitude)"
+        along = getattr(dataset, self.along)
         order = np.argsort(along, kind="stable")
         self._kept = order[np.isfinite(readings[order])]
-        self.abscissa: Array = along[self._kept]
-        self.data: Array = readings[self._kept]
+        self.abscissa, self.data = along[self._kept], readings[self._kept]
         self.first_noise = 0.5 if of_phase else 0.01
         self.least_noise = 1e-3 * self.first_noise
 
-    def forget(self) -> None:
-        """Nothing is carried from one evaluation to the next."""
+    @classmethod
+    def of(cls, dataset: Sweep | Scan, group: int) -> list[Self]:
+        parts = {"phase": [True], "amplitude": [False], "both": [True, False]}[dataset.use]
+        return [cls(dataset, group, of_phase) for of_phase in parts]
+
+    @staticmethod
+    def why_unusable(dataset: Sweep | Scan) -> str | None:
+        readings = dataset.amplitude if dataset.use == "amplitude" else dataset.phase
+        is_short = readings is not None and np.isfinite(readings).sum() < 3
+        return "it has fewer than 3 points" if is_short else None
+
+    def sampling(self, peers: Sequence[Self], digits: float, tilt: float) -> Sampling:
+        return Sampling(np.atleast_1d(self.dataset.frequency))
 
     def evaluate(self, prediction: Prediction) -> Block:
         responses = prediction.responses[self._kept]
@@ -42,3 +68,46 @@ class LockInTerm:
         # The sign of the gain is read where the signal is strongest and its lag least.
         residual -= 180 * np.round(residual[np.argmax(logarithm.real)] / 180)
         return Block(residual, np.degrees(slopes.imag), np.empty((count, 0)), self.data + residual)
+
+    def slopes(self, prediction: Prediction) -> Slopes:
+        block = self.evaluate(prediction)
+        slopes = np.radians(block.jacobian) if self.of_phase else block.jacobian
+        return Slopes(self.abscissa, block.model, slopes)
+
+    def complaints(self, block: Block, rms: float, widening: float) -> Iterator[str]:
+        if self.of_phase and rms > 5:
+            yield (
+                f"{self.name}: the phase is missed by {rms:.0f}° rms. Check its "
+                "setting, and that it is in degrees with lag negative."
+            )
+
+
+class SweepTerm(LockInTerm):
+    """A lock-in's reading against frequency."""
+
+    kind, along = "sweep", "frequency"
+
+    @staticmethod
+    def describe(dataset: Sweep) -> str:
+        return f"sweep, {describe_beams(dataset)}"
+
+    def curve(self, block: Block) -> Curve:
+        points = self.name, self.dataset, self.group, self.abscissa, self.data, block.model
+        return Curve(*points, "frequency (Hz)", self.y_label, is_logarithmic=True)
+
+
+class ScanTerm(LockInTerm):
+    """A lock-in's reading against the offset."""
+
+    kind, along = "scan", "position"
+
+    @staticmethod
+    def describe(dataset: Scan) -> str:
+        return f"{with_prefix(dataset.frequency, 'Hz', 3)}, {describe_spot(dataset)}, scan"
+
+    def offsets(self) -> Array:
+        return self.dataset.offset + np.outer(self.dataset.position, (1, 0))
+
+    def curve(self, block: Block) -> Curve:
+        points = self.name, self.dataset, self.group, 1e6 * self.abscissa, self.data, block.model
+        return Curve(*points, "offset (µm)", self.y_label, x_factor=1e6)

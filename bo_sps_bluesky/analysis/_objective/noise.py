@@ -12,7 +12,6 @@ from scipy.fft import dct
 from scipy.special import fdtrc
 
 from ...core import Array
-from .lockin_term import LockInTerm
 from .problem import Problem
 from .terms import Block
 
@@ -95,12 +94,8 @@ def estimate_noise(
     widening = np.array(
         [_widening(left[n], absorbed[n]) if rms[n] > least[n] else 1.0 for n in range(len(blocks))]
     )
-    # A waveform's bins are all alike. A lock-in's noise changes along a sweep or a scan, so
-    # there each point's squared residual stands for its variance, as in Eq. S35.
     variances = [
-        widening[n] * np.maximum(left[n] ** 2 * points[n] / freedom[n], least[n] ** 2)
-        if isinstance(term, LockInTerm)
-        else widening[n] * rms[n] ** 2
+        widening[n] * term.variances(left[n] ** 2 * points[n] / freedom[n], rms[n])
         for n, term in enumerate(problem.terms)
     ]
     shift = np.zeros(len(z))

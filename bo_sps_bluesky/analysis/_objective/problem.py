@@ -1,23 +1,20 @@
 """All the data of a fit against the heat model, as residuals and their exact derivatives."""
 
-import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import numpy as np
 
-from ...core import Array, ResolutionError
-from ...data import Axes, Dataset, Measurement, Scan, Sweep, Waveform
-from ...physics.internal import Stack, choose_synthesis, digits_for, response_derivatives, tilt
-from .lockin_term import LockInTerm
-from .space import Space, differentiate, is_physical, split
-from .terms import Block, Prediction
+from ...core import Array, Complex, ResolutionError
+from ...data import Measurement
+from ...physics.internal import BENCH, Stack, digits_for, response_derivatives, tilt
+from .numbers import BenchNumbers, is_physical, split
+from .signals import terms_of
+from .space import Space, View, differentiate
+from .terms import Block, Prediction, Term
 from .waveform_term import WaveformTerm
 
-Term = WaveformTerm | LockInTerm
-
-_SAME_FREQUENCY = 2e-5  # a frequency counter's jitter, far below what a fit can notice
 _STEEP = 2.0  # the tilt of a crystal at 45° whose principal values are 18 to 1
 
 
@@ -25,25 +22,20 @@ _STEEP = 2.0  # the tilt of a crystal at 45° whose principal values are 18 to 1
 class _Kernel:
     """Terms that share one Green's function: the same face, spot and frequencies."""
 
-    view: tuple[int, Axes]
-    dataset: Dataset
+    view: View
+    first: Term
     terms: list[int] = field(default_factory=list)
     digits: float = digits_for(1.0)
 
-    def serves(self, view: tuple[int, Axes], other: Dataset) -> bool:
-        mine = self.dataset
-        if view != self.view or other.spot != mine.spot:
-            return False
-        if isinstance(mine, Waveform) and isinstance(other, Waveform):
-            return math.isclose(mine.frequency, other.frequency, rel_tol=_SAME_FREQUENCY)
-        return other is mine
+    def serves(self, view: View, term: Term) -> bool:
+        is_same_place = view == self.view and term.dataset.spot == self.first.dataset.spot
+        return is_same_place and self.first.shares_frequencies(term)
 
 
-def _terms_of(dataset: Dataset, group: int) -> list[Term]:
-    if isinstance(dataset, Waveform):
-        return [WaveformTerm(dataset, group)]
-    parts = {"phase": [True], "amplitude": [False], "both": [True, False]}[dataset.use]
-    return [LockInTerm(dataset, group, of_phase) for of_phase in parts]
+def _detector(hertz: Array, bench: BenchNumbers, by: BenchNumbers) -> tuple[Complex, Complex]:
+    """The electronics' transfer, and its logarithm's derivatives [frequency, variable]."""
+    transfer = 1 / (1 + 1j * bench.lag * hertz)
+    return transfer, np.outer(-1j * hertz * transfer, by.lag)
 
 
 class Problem:
@@ -56,17 +48,25 @@ class Problem:
             term
             for group, measurement in enumerate(measurements)
             for dataset in measurement.datasets
-            for term in _terms_of(dataset, group)
+            for term in terms_of(dataset, group)
         ]
+        self.waveforms = {n: t for n, t in enumerate(self.terms) if isinstance(t, WaveformTerm)}
+        """The terms that are waveforms, by their number."""
         self.faintness = np.ones(len(self.terms))
         """Each term's weakest signal over the overlapped one, at the last evaluation."""
         self._kernels: list[_Kernel] = []
         for number, term in enumerate(self.terms):
-            view = term.group, term.dataset.axes
-            kernel = next((k for k in self._kernels if k.serves(view, term.dataset)), None)
+            view = View(term.group, term.dataset.axes)
+            kernel = next((k for k in self._kernels if k.serves(view, term)), None)
             if kernel is None:
-                self._kernels.append(kernel := _Kernel(view, term.dataset))
+                self._kernels.append(kernel := _Kernel(view, term))
             kernel.terms.append(number)
+
+    @cached_property
+    def _given_duties(self) -> list[float]:
+        with np.errstate(all="ignore"):
+            origin, groups = self.space.origin(), range(len(self.measurements))
+            return [float(self.space.values(origin, group)[BENCH]["duty"]) for group in groups]
 
     def tilt(self, z: Array) -> float:
         """The strongest tilt that the paper's flux sees in any layer. Zero under Fourier's law."""
@@ -110,58 +110,52 @@ class Problem:
     def _predict(
         self, kernel: _Kernel, numbers: Array, slopes: Array
     ) -> Iterator[tuple[int, Prediction]]:
-        rows, (spot_scale, offset_scale, zero_x, zero_y, duty, lag) = split(numbers)
-        row_slopes, bench_slopes = (
-            split(slopes) if len(slopes) else (np.empty((0, *rows.shape)), slopes[:, -6:])
-        )
-        by_spot, by_offset, by_x, by_y, by_duty, by_lag = bench_slopes.T
-        stack, dataset = Stack(rows, self.space.sample.flux), kernel.dataset
-        terms = [self.terms[number] for number in kernel.terms]
+        (rows, bench), (row_slopes, by) = split(numbers), split(slopes)
+        stack, terms = Stack(rows, self.space.sample.flux), [self.terms[n] for n in kernel.terms]
+        sampling = kernel.first.sampling(terms, kernel.digits, tilt(stack))
+        hertz = sampling.hertz
 
-        synthesis, recorded = None, np.array([term.dataset.offset for term in terms])
-        if isinstance(dataset, Sweep):
-            hertz, recorded = dataset.frequency, recorded[:1]
-        elif isinstance(dataset, Scan):
-            hertz = np.array([dataset.frequency])
-            recorded = recorded[0] + np.outer(dataset.position, (1, 0))
-        else:
-            bins = max(term.bins.count for term in terms if isinstance(term, WaveformTerm))
-            synthesis = choose_synthesis(kernel.digits, tilt(stack), bins)
-            hertz = dataset.frequency * synthesis.harmonics
+        # A dataset's terms share its offsets.
+        places: dict[object, slice] = {}
+        positions: list[Array] = []
+        for term in terms:
+            if term.dataset not in places:
+                first = len(positions)
+                positions.extend(term.offsets())
+                places[term.dataset] = slice(first, len(positions))
+        recorded = np.array(positions)
 
-        spot = dataset.spot[0] * spot_scale, dataset.spot[1] * spot_scale
-        offsets = (*map(tuple, (offset_scale * recorded + (zero_x, zero_y)).tolist()), (0.0, 0.0))
+        wx, wy = kernel.first.dataset.spot
+        spot = float(wx * bench.spot_scale), float(wy * bench.spot_scale)
+        true = bench.offset_scale * recorded + (bench.zero_x, bench.zero_y)
+        offsets = (*map(tuple, true.tolist()), (0.0, 0.0))
         wanted = np.abs(row_slopes).sum(axis=0) > 0
         found = response_derivatives(stack, hertz, spot, offsets, kernel.digits, wanted)
 
         # [offset, (x, y, ln spot), variable]
         beam_slopes = np.stack(
             np.broadcast_arrays(
-                recorded[:, :1] * by_offset + by_x,
-                recorded[:, 1:] * by_offset + by_y,
-                by_spot / spot_scale,
+                recorded[:, :1] * by.offset_scale + by.zero_x,
+                recorded[:, 1:] * by.offset_scale + by.zero_y,
+                by.spot_scale / bench.spot_scale,
             ),
             axis=1,
         )
-        values, detector = found.values[:, :-1, None], 1 + 1j * lag * hertz[:, None, None]
+        values = found.values[:, :-1, None]
+        detector, log_slopes = _detector(hertz, bench, by)
         derivatives = (
             found.by_stack[:, :-1] @ row_slopes[:, wanted].T
             + np.einsum("fob,obv->fov", found.by_beams[:, :-1], beam_slopes)
-            - values * (1j * hertz[:, None, None] / detector) * by_lag
+            + values * log_slopes[:, None]
         )
-        table = np.concatenate([values, derivatives], axis=-1) / detector
+        table = np.concatenate([values, derivatives], axis=-1) * detector[:, None, None]
         faintness = np.abs(found.values[:, :-1] / found.values[:, -1:])
 
-        given_duty = self.space.samples[kernel.view[0]].bench.duty
-        for place, (number, term) in enumerate(zip(kernel.terms, terms, strict=True)):
-            if isinstance(term, WaveformTerm):
-                # A waveform's own duty moves with the bench's, unless it is merely the default.
-                own = term.dataset.duty
-                shift = 0.0 if own in (None, 0.5) else own - given_duty
-                self.faintness[number] = faintness[0, place]
-                yield number, Prediction(table[:, place], synthesis, duty + shift, by_duty)
-            else:
-                self.faintness[number] = faintness.min()
-                yield number, Prediction(table.reshape(-1, table.shape[-1]), None, duty, by_duty)
+        duty_change = bench.duty - self._given_duties[kernel.view.group]
+        for number, term in zip(kernel.terms, terms, strict=True):
+            place = places[term.dataset]
+            self.faintness[number] = term.faintness(faintness[:, place])
+            responses = table[:, place].reshape(-1, table.shape[-1])
+            yield number, Prediction(responses, sampling, detector, bench, by, duty_change)
         # Noise, not the model, limits a fit, so it can make do with a digit less.
         kernel.digits = digits_for(10 * float(self.faintness[kernel.terms].min()))

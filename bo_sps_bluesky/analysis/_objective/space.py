@@ -7,15 +7,16 @@ Every function takes a batch of points, so derivatives of the map cost one call.
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ...core import Array, InputError
-from ...data import IDENTITY, Axes, Measurement
+from ...data import IDENTITY, Axes, Measurement, Waveform
 from ...physics import Sample
-from ...physics.internal import BENCH, Column, stack_rows
+from ...physics.internal import BENCH, stack_rows
+from .numbers import BenchNumbers, join
 
 Values = dict[str, dict[str, Array]]
 """Parameter values by layer and short name."""
@@ -40,6 +41,13 @@ def differentiate(
     steps = _STEP * np.eye(z.shape[-1])[:count].reshape(-1, *[1] * (z.ndim - 1), z.shape[-1])
     table = function(np.concatenate([z[None], z + steps, z - steps]))
     return table[0], (table[1 : len(steps) + 1] - table[len(steps) + 1 :]) / (2 * _STEP)
+
+
+class View(NamedTuple):
+    """One way of looking at one measurement's sample."""
+
+    group: int
+    axes: Axes
 
 
 @dataclass(frozen=True)
@@ -112,12 +120,12 @@ class Space:
         self.input_covariance = self._input_covariance()
         self.views = list(
             dict.fromkeys(
-                (group, dataset.axes)
+                View(group, dataset.axes)
                 for group, measurement in enumerate(measurements)
                 for dataset in measurement.datasets
             )
         )
-        """Each distinct pair of a measurement and a face."""
+        self.faces = {view.axes for view in self.views}
 
     def _variables_for(
         self, name: str, role: Literal["fitted", "input", "probe"]
@@ -196,19 +204,12 @@ class Space:
                 flat[name] = values[owner][key] = formula(flat) * ones
         return values
 
-    def numbers(self, z: Array, view: tuple[int, Axes]) -> Array:
-        """All that the signals of one view depend on: its stack's rows, flat, then the bench's.
-
-        The bench's are spot scale, offset scale, zero x, zero y, duty and 1/bandwidth.
-        """
+    def numbers(self, z: Array, view: View) -> Array:
+        """All that the signals of one view depend on. See `numbers.py`."""
         with np.errstate(all="ignore"):  # a wild trial step; `is_physical` refuses what comes of it
-            values = self.values(z, view[0])
-            rows = stack_rows(self.sample, values, None if view[1] == IDENTITY else view[1])
-            bench = values[BENCH]
-            lag = 1 / bench.get("bandwidth", np.full(z.shape[:-1], np.inf))
-        keys = ("spot_scale", "offset_scale", "zero_x", "zero_y", "duty")
-        tail = np.stack([*(bench[key] for key in keys), lag], axis=-1)
-        return np.concatenate([rows.reshape(*z.shape[:-1], -1), tail], axis=-1)
+            values = self.values(z, view.group)
+            rows = stack_rows(self.sample, values, None if view.axes == IDENTITY else view.axes)
+            return join(rows, BenchNumbers.of(values[BENCH]))
 
     def sample_at(self, z: Array, group: int = 0) -> Sample:
         """One measurement's sample with the values at z."""
@@ -223,17 +224,14 @@ class Space:
         )
 
 
-def split(numbers: Array) -> tuple[Array, Array]:
-    """The stack's rows and the bench's part of `Space.numbers`."""
-    return numbers[..., :-6].reshape(*numbers.shape[:-1], -1, len(Column)), numbers[..., -6:]
+def moved_to(measurement: Measurement, sample: Sample) -> Measurement:
+    """A measurement with other values for its sample, and its waveforms' own duties following."""
+    change = sample.bench.duty - measurement.sample.bench.duty
 
+    def followed(waveform: Waveform) -> Waveform:
+        if waveform.duty is None or not change:
+            return waveform
+        return replace(waveform, duty=min(max(waveform.duty + change, 1e-3), 1 - 1e-3))
 
-def is_physical(numbers: Array) -> bool:
-    """Whether every tensor is positive definite, and all else that must be positive is."""
-    rows, (spot_scale, _, _, _, duty, lag) = split(numbers)
-    if not (np.abs(numbers) < 1e30).all():
-        return False
-    xx, yy, xy, zz, _, _, capacity, thickness, resistance = rows.T
-    positive = (xx > 1e-9) & (xx * yy > xy * xy) & (zz > 1e-9) & (capacity > 0)
-    bench_is_sane = spot_scale > 0 and 1e-3 < duty < 1 - 1e-3 and lag >= 0
-    return bool(np.all(positive & (thickness >= 0) & (resistance >= 0)) and bench_is_sane)
+    datasets = (followed(d) if isinstance(d, Waveform) else d for d in measurement.datasets)
+    return replace(measurement, sample=sample, datasets=tuple(datasets))

@@ -12,9 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from ...core import Array, InputError
-from ...data import Sweep, Waveform
 from .._inference.sensitivity import HIGH, LOW, Sensitivity, sensitivity
-from .._results.curves import Curve
+from .._objective.terms import Curve
 from .._results.result import FitValues
 from .tables import heading_of
 
@@ -99,7 +98,7 @@ def _draw_row(row: Sequence[Axes], curve: Curve, window: tuple[float, float]) ->
     whole.plot(*_broken_at_gaps(curve.x, curve.model), label="fit", **_FIT)
     whole.set(xlabel=curve.x_label, ylabel=curve.y_label)
     residual.axhline(0, **_FAINT_LINE)
-    if isinstance(curve.dataset, Waveform):
+    if curve.is_normalised:
         inside = (
             (curve.x >= window[0]) & (curve.x <= window[1]) & (curve.data > 0) & (curve.model > 0)
         )
@@ -117,7 +116,7 @@ def _draw_row(row: Sequence[Axes], curve: Curve, window: tuple[float, float]) ->
     residual.set(xlabel=curve.x_label, ylabel=f"data − fit, {curve.y_label}")
     sensitive.set_xlabel(curve.x_label)
     zoom.set_axis_off()
-    if isinstance(curve.dataset, Sweep):
+    if curve.is_logarithmic:
         for axes in (whole, sensitive, residual):
             axes.set_xscale("log")
 
@@ -145,7 +144,7 @@ def fit_figure(result: FitValues, figure: Figure | None = None) -> Figure:
     for number, (curve, each) in enumerate(zip(curves, found, strict=True)):
         row = [figure.add_subplot(grid[number, column]) for column in (0, 1, 2, 4)]
         _draw_row(row, curve, result.sample.options.window)
-        _draw_sensitivity(row[2], each, styles, 1e6 if curve.x_label.endswith("(µm)") else 1.0)
+        _draw_sensitivity(row[2], each, styles, curve.x_factor)
         for axes in row:
             axes.tick_params(labelsize=8)
             axes.xaxis.label.set_fontsize(9)

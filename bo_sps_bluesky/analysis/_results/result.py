@@ -11,7 +11,7 @@ from ...core import Array, InputError, suggest
 from ...data import FORMAT, Measurement
 from ...physics import Sample
 from ...physics.internal import ELEMENTS
-from .curves import Curve
+from .._objective.terms import Curve
 from .diagnosis import Diagnosis, Verdict
 from .estimate import Estimate, estimates_from_dict, estimates_to_dict
 
@@ -131,7 +131,7 @@ class FitValues:
     def tensor(self, layer: str) -> Array:
         """A layer's fitted 3 × 3 conductivity in W/(m K), with NaN for what is undetermined."""
         known = self.assumed | {name: e.value for name, e in self.parameters.items()}
-        given = next((each for each in self.sample.layers if each.name == layer), None)
+        given = next((each for each in self.sample.untied().layers if each.name == layer), None)
         if given is None:
             hint = suggest(layer, (each.name for each in self.sample.layers))
             raise InputError(f"the sample has no layer '{layer}': {hint}")

@@ -6,21 +6,13 @@ import numpy as np
 
 from ...core import Array
 from ...physics.internal import axis_angles, tensor_from
-from .._objective.space import ANGLES, Space, is_physical, split
+from .._objective.numbers import invariants_of, is_physical
+from .._objective.space import ANGLES, Space
 
 
 def invariants(space: Space, z: Array) -> Array:
     """All that the signals depend on: stretching a layer along z changes none of these."""
-    parts = []
-    for view in space.views:
-        rows, bench = split(space.numbers(z, view))
-        xx, yy, xy, zz, xz, yz, capacity, thickness, resistance = np.moveaxis(rows, -1, 0)
-        mean = np.sqrt(xx * yy)
-        sizes = [xx / capacity, yy / capacity, zz * capacity, thickness * capacity, resistance]
-        parts += [np.log(size + (size == 0)) for size in sizes]
-        parts += [xy / mean, xz / np.sqrt(mean * zz), yz / np.sqrt(mean * zz)]
-        parts += [bench[..., :5] * (1, 1, 1e5, 1e5, 10), np.log(bench[..., 5:] + 1e-30)]
-    return np.concatenate(parts, axis=-1)
+    return np.concatenate([invariants_of(space.numbers(z, view)) for view in space.views], axis=-1)
 
 
 def fingerprint(space: Space, z: Array) -> Array:

@@ -31,10 +31,10 @@ from .._inference.twins import (
     with_canonical_angles,
 )
 from .._objective.problem import Problem
-from .._objective.terms import describe, why_unusable
+from .._objective.signals import describe, why_unusable
 from .._objective.threads import single_threaded
 from .._report.fit_result import FitResult
-from .._results.curves import curve_of, dataset_summaries, quality_of
+from .._results.curves import dataset_summaries, quality_of
 from .._results.result import Alternative
 from .._solver.solve import Solution, right_way_round, search_widely, solve
 from .._sources import Source, gather
@@ -162,5 +162,5 @@ def fit(
         versions=versions(),
         models=tuple(space.sample_at(solution.z, group) for group in range(len(measurements))),
         measurements=problem.measurements,
-        curves=tuple(map(curve_of, problem.terms, solution.blocks)),
+        curves=tuple(t.curve(b) for t, b in zip(problem.terms, solution.blocks, strict=True)),
     )

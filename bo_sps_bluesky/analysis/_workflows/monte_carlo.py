@@ -1,6 +1,6 @@
 """A cross-check of Eq. S35 that assumes nothing linear: simulate the measurement and refit."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -11,6 +11,7 @@ from ...core import Array, FitError, InputError, ResolutionError
 from ...data import Measurement
 from .._inference.quantities import quantities
 from .._objective.problem import Problem
+from .._objective.space import moved_to
 from .._objective.threads import single_threaded
 from .._report.fit_result import FitResult
 from .._report.tables import as_text, plain, table_of
@@ -104,7 +105,7 @@ def monte_carlo(
     if draws < 10 or seed < 0:
         raise InputError("Monte Carlo needs at least 10 draws, and a seed that is not negative")
     pairs = zip(result.measurements, result.models, strict=True)
-    task = partial(_batch, [replace(each, sample=model) for each, model in pairs], seed)
+    task = partial(_batch, [moved_to(each, model) for each, model in pairs], seed)
     batches = [range(first, min(first + _BATCH, draws)) for first in range(0, draws, _BATCH)]
     title = f"Refitting in batches of {_BATCH}" if progress else None
     refits: list[dict[str, float]] = []

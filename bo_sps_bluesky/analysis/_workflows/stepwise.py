@@ -16,11 +16,9 @@ from .._inference.estimates import summarise
 from .._inference.propagation import Errors
 from .._objective.noise import estimate_noise
 from .._objective.problem import Problem
-from .._objective.space import differentiate
+from .._objective.space import differentiate, moved_to
 from .._objective.terms import Block
 from .._objective.threads import single_threaded
-from .._objective.waveform_term import WaveformTerm
-from .._objective.weights import relative_weights
 from .._report.fit_result import FitResult
 from .._report.tables import as_text, plain, table_of
 from .._results.estimate import Estimate, estimates_to_dict
@@ -83,11 +81,9 @@ def _operators(
     """
     window, operators, grid = problem.space.sample.options.window, {}, None
     for number, sign in step.signals:
-        term = problem.terms[number]
-        if not isinstance(term, WaveformTerm):
-            continue
+        term = problem.waveforms[number]
         relative, times = (
-            relative_weights(term, blocks[number], window, rms[number]),
+            term.relative_weights(blocks[number], window, rms[number]),
             term.times(blocks[number]),
         )
         inside = np.flatnonzero(relative)
@@ -153,7 +149,8 @@ def stepwise(data: FitResult | Source | Iterable[Source]) -> StepwiseResult:
     """
     joint = data if isinstance(data, FitResult) else fit(data)
     plan = list_steps(joint)
-    problem = Problem([replace(joint.measurements[0], sample=plan.sample, datasets=plan.waveforms)])
+    waveforms = replace(joint.measurements[0], datasets=plan.waveforms)
+    problem = Problem([moved_to(waveforms, plan.sample)])
     space, z = problem.space, problem.space.origin()
     windows: dict[int, dict[int, Array]] = {}
     for sweep in range(_SWEEPS):

@@ -1,0 +1,80 @@
+"""All that the signals of one view depend on, as one flat array: the stack, then the bench."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...core import Array
+from ...physics.internal import Row, columns
+
+
+class BenchNumbers(NamedTuple):
+    """The bench as the model uses it. Each field is a number, or an array of them."""
+
+    spot_scale: Any
+    offset_scale: Any
+    zero_x: Any
+    zero_y: Any
+    duty: Any
+    lag: Any  # 1/bandwidth, which is zero for an ideal detector
+
+    @classmethod
+    def of(cls, values: Mapping[str, Array]) -> "BenchNumbers":
+        """From the parameters of a sample's bench table."""
+        return cls(
+            spot_scale=values["spot_scale"],
+            offset_scale=values["offset_scale"],
+            zero_x=values["zero_x"],
+            zero_y=values["zero_y"],
+            duty=values["duty"],
+            lag=1 / values.get("bandwidth", np.inf),
+        )
+
+
+_BENCH = len(BenchNumbers._fields)
+
+
+def join(rows: Array, bench: BenchNumbers) -> Array:
+    """The flat array, for any batch of stacks."""
+    numbers = np.empty((*rows.shape[:-2], rows.shape[-2] * rows.shape[-1] + _BENCH))
+    numbers[..., :-_BENCH] = rows.reshape(*rows.shape[:-2], -1)
+    for place, value in enumerate(bench, -_BENCH):
+        numbers[..., place] = value
+    return numbers
+
+
+def split(numbers: Array) -> tuple[Array, BenchNumbers]:
+    """The stack's rows and the bench's numbers again, or the derivatives of both."""
+    layers = (numbers.shape[-1] - _BENCH) // len(Row._fields)
+    rows = numbers[..., :-_BENCH].reshape(*numbers.shape[:-1], layers, len(Row._fields))
+    return rows, BenchNumbers(*(numbers[..., place][()] for place in range(-_BENCH, 0)))
+
+
+def is_physical(numbers: Array) -> bool:
+    """Whether every tensor is positive definite, and all else that must be positive is."""
+    if not (np.abs(numbers) < 1e30).all():
+        return False
+    rows, bench = split(numbers)
+    row = columns(rows)
+    conducts = (row.xx > 1e-9) & (row.xx * row.yy > row.xy * row.xy) & (row.zz > 1e-9)
+    has_sizes = (row.capacity > 0) & (row.thickness >= 0) & (row.resistance >= 0)
+    bench_is_sane = bench.spot_scale > 0 and 1e-3 < bench.duty < 1 - 1e-3 and bench.lag >= 0
+    return bool(np.all(conducts & has_sizes) and bench_is_sane)
+
+
+def invariants_of(numbers: Array) -> Array:
+    """What is left of the numbers, each of order one, once a stretch along z is taken out."""
+    rows, bench = split(numbers)
+    row = columns(rows)
+    mean, capacity = np.sqrt(row.xx * row.yy), row.capacity
+    sizes = row.xx / capacity, row.yy / capacity, row.zz * capacity, row.thickness * capacity
+    parts = [np.log(size + (size == 0)) for size in (*sizes, row.resistance)]
+    parts += [row.xy / mean, row.xz / np.sqrt(mean * row.zz), row.yz / np.sqrt(mean * row.zz)]
+    scaled = bench._replace(
+        zero_x=1e5 * bench.zero_x,
+        zero_y=1e5 * bench.zero_y,
+        duty=10 * bench.duty,
+        lag=np.log(bench.lag + 1e-30),
+    )
+    return np.concatenate([*parts, np.stack(scaled, axis=-1)], axis=-1)
