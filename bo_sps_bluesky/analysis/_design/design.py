@@ -21,7 +21,7 @@ from .._objective.threads import single_threaded
 from .._objective.weights import uniform_weights
 from .._report.tables import as_text, main_source, plain, table_of
 from .._results.estimate import Estimate, estimates_to_dict
-from .._solver.solve import Solution, off_symmetry
+from .._solver.solve import Solution, starting_point
 from .._sources import as_sample
 from .allocation import Goal, allocate
 from .candidates import candidates, expected_blocks, information, noise_of, problem_of
@@ -121,7 +121,7 @@ def choose_steps(
     """The best steps to add to those already `taken`, within `budget` seconds."""
     choices = list(candidates(sample, limits, axes))
     space = problem_of(sample, choices[0].steps, axes).space
-    z = off_symmetry(space)
+    z = starting_point(space)
     asked = wishes(space, z, wanted, target)
     rates, known = information(sample, choices, limits, axes, z), np.zeros((len(z), len(z)))
     if taken:
@@ -184,7 +184,7 @@ def _outcome(
 ) -> Design:
     solution, findings = _foresee(sample, recipe.steps, limits, axes)
     space = solution.problem.space
-    fractions = {q.name: f for q, f in wishes(space, off_symmetry(space), wanted, target)}
+    fractions = {q.name: f for q, f in wishes(space, starting_point(space), wanted, target)}
     sizes = quantities(space, solution.z)
     unmet = [name for name in fractions if name not in findings.parameters]
     warnings = list(about_undetermined(solution, findings)) if unmet else []

@@ -12,7 +12,7 @@ from .._inference.quantities import Quantity, quantities
 from .._inference.sensitivity import blank_waveform
 from .._objective.space import Space
 from .._report.fit_result import FitResult
-from .._solver.solve import off_symmetry
+from .._solver.solve import starting_point
 
 Target = float | str | Mapping[str, float | str] | None
 """A relative 2σ such as 0.02 or "2 %", for everything wanted or for each by name."""
@@ -20,7 +20,11 @@ Target = float | str | Mapping[str, float | str] | None
 
 def relative_size(quantity: Quantity) -> float:
     """What an uncertainty is a fraction of: the value, sqrt(k_ii k_jj), or a radian."""
-    return math.degrees(1) if quantity.key.startswith(("theta", "phi")) else quantity.widest
+    return (
+        math.degrees(1)
+        if quantity.key.startswith(("theta", "phi"))
+        else quantity.largest_uncertainty
+    )
 
 
 def _wanted_quantities(space: Space, z: Array, wanted: Sequence[str] | None) -> list[Quantity]:
@@ -66,7 +70,7 @@ def check_wishes(
 ) -> list[str]:
     """The names that are wanted. Raises InputError for one that this sample's fit cannot have."""
     space = _blank_space(sample, axes)
-    return [quantity.name for quantity, _ in wishes(space, off_symmetry(space), wanted, target)]
+    return [quantity.name for quantity, _ in wishes(space, starting_point(space), wanted, target)]
 
 
 def standing(result: FitResult, names: Sequence[str], target: Target) -> tuple[Array, Array]:
@@ -76,7 +80,7 @@ def standing(result: FitResult, names: Sequence[str], target: Target) -> tuple[A
     """
     space = _blank_space(result.models[0], result.measurements[0].datasets[0].axes)
     rows = []
-    for quantity, fraction in wishes(space, off_symmetry(space), names, target):
+    for quantity, fraction in wishes(space, starting_point(space), names, target):
         estimate = result.parameters.get(quantity.name)
         if estimate is None or fraction is None:
             rows.append((math.inf, math.inf))

@@ -8,7 +8,7 @@ from .._objective.problem import Problem
 from .._objective.space import moved_to
 from .._results.curves import quality_of
 from .._results.result import Alternative
-from .._solver.solve import Solution, sketch
+from .._solver.solve import Solution, rough_fit
 from .bench_checks import ZERO, also_fitting, paired_axes
 from .estimates import Findings, assess
 
@@ -69,7 +69,7 @@ def _reading(
 
 
 def _refit(measurements: tuple[Measurement, ...]) -> tuple[Solution, Findings]:
-    solution = sketch(Problem(measurements))
+    solution = rough_fit(Problem(measurements))
     return solution, assess(solution)
 
 

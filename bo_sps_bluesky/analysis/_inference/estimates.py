@@ -11,7 +11,7 @@ from ...physics.internal import ELEMENTS
 from .._objective.space import ANGLES, Space, Variable
 from .._results.estimate import Estimate
 from .._solver.solve import Solution
-from .propagation import Errors, input_strain, propagate
+from .propagation import Errors, input_inflation, propagate
 from .quantities import Quantity, quantities, unit_of
 
 
@@ -95,9 +95,11 @@ def summarise(
         gradient = quantity.gradient
         if quantity.key.startswith("_"):
             continue
-        movers = np.flatnonzero(np.abs(gradient[: space.moved]) > 1e-8 * quantity.widest)
+        movers = np.flatnonzero(
+            np.abs(gradient[: space.moved]) > 1e-8 * quantity.largest_uncertainty
+        )
         if not len(movers) and name not in hidden:
-            if quantity.is_asked:
+            if quantity.is_primary:
                 findings.assumed[name] = quantity.value + 0.0
             continue
         mixing = _mixing_variance(quantity, every, covariance)
@@ -106,7 +108,7 @@ def summarise(
             reason = "blind"
         elif set(movers) <= set(pinned):
             reason = "bound"
-        elif not 0 < uncertainty < quantity.widest:
+        elif not 0 < uncertainty < quantity.largest_uncertainty:
             reason = "weak"
         else:
             shares = np.abs(gradient @ errors.influence) * np.sqrt(np.diag(errors.inputs))
@@ -118,7 +120,7 @@ def summarise(
                 quantity.value, uncertainty, unit_of(quantity.key), budget, name=name
             )
             continue
-        if quantity.is_asked:
+        if quantity.is_primary:
             findings.undetermined[name] = reason
     _drop_unless_uniaxial(findings, every, covariance)
     if findings.parameters:
@@ -143,31 +145,32 @@ def _generic_neighbour(solution: Solution) -> Solution:
         return solution
 
 
-def _moves_unseen(space: Space, z: Array, errors: Errors) -> frozenset[str]:
+def _along_null_space(space: Space, z: Array, errors: Errors) -> frozenset[str]:
     return frozenset(
         name
         for name, quantity in quantities(space, z).items()
-        if np.linalg.norm(errors.blind @ quantity.gradient) > 1e-5 * quantity.widest
+        if np.linalg.norm(errors.null_space @ quantity.gradient)
+        > 1e-5 * quantity.largest_uncertainty
     )
 
 
 def assess(solution: Solution) -> Findings:
     """What a solution determines, and how well."""
-    space, strain = solution.problem.space, input_strain(solution)
-    errors = propagate(solution, strain)
-    if not len(errors.blind):
+    space, inflation = solution.problem.space, input_inflation(solution)
+    errors = propagate(solution, inflation)
+    if not len(errors.null_space):
         return summarise(space, solution.z, errors)
     # At k_xz = 0, say, k_xx looks determined although any k_xz has a k_xx that fits as well.
     neighbour = _generic_neighbour(solution)
-    generic = propagate(neighbour, strain)
-    hidden = _moves_unseen(space, neighbour.z, generic)
-    if len(generic.blind) >= len(errors.blind):
+    generic = propagate(neighbour, inflation)
+    hidden = _along_null_space(space, neighbour.z, generic)
+    if len(generic.null_space) >= len(errors.null_space):
         return summarise(space, solution.z, errors, hidden=hidden)
-    hidden |= _moves_unseen(space, solution.z, errors)
+    hidden |= _along_null_space(space, solution.z, errors)
     return summarise(space, solution.z, generic, neighbour.z, hidden)
 
 
-def cover_close_twin(findings: Findings, twin: Findings, fitted: list[str]) -> None:
+def widen_to_close_twin(findings: Findings, twin: Findings, fitted: list[str]) -> None:
     """Widen the uncertainties over the gap to a twin, if it is too close to be a separate answer.
 
     Between two such twins the signal depends on the square of the distance from their midpoint,

@@ -23,7 +23,7 @@ class Errors:
     """[variable, input]: how far each is off for a unit error in each input."""
     inputs: Array
     """The covariance of the inputs' errors."""
-    blind: Array
+    null_space: Array
     """[direction, variable]: the changes that leave every signal as it is."""
 
     @property
@@ -31,7 +31,7 @@ class Errors:
         return self.noise + self.influence @ self.inputs @ self.influence.T
 
 
-def input_strain(solution: Solution) -> float:
+def input_inflation(solution: Solution) -> float:
     """The factor by which the inputs' errors must exceed those stated, if the data say they do."""
     space = solution.problem.space
     moved = (solution.z + solution.noise.shift)[space.fitted : space.uncertain]
@@ -41,7 +41,7 @@ def input_strain(solution: Solution) -> float:
     return math.sqrt(chi_square) if chdtrc(len(moved), chi_square) < FALSE_ALARM else 1.0
 
 
-def propagate(solution: Solution, strain: float = 1.0) -> Errors:
+def propagate(solution: Solution, inflation: float = 1.0) -> Errors:
     """The errors of a solution, under whatever weights it was found with."""
     space = solution.problem.space
     fitted, moved, uncertain = space.fitted, space.moved, space.uncertain
@@ -68,5 +68,5 @@ def propagate(solution: Solution, strain: float = 1.0) -> Errors:
         influence = root @ (prior @ root).T @ prior[:, fitted:]
     else:
         influence[:fitted] = -root @ (weighted[:, :fitted] @ root).T @ weighted[:, fitted:]
-    blind = np.pad(directions[~is_seen], ((0, 0), (0, uncertain - moved)))
-    return Errors(noise, influence, strain**2 * space.input_covariance, blind)
+    null_space = np.pad(directions[~is_seen], ((0, 0), (0, uncertain - moved)))
+    return Errors(noise, influence, inflation**2 * space.input_covariance, null_space)

@@ -23,7 +23,7 @@ from .._objective.space import DIAGONALS_OF, Space, differentiate
 _IN_PLANE = {"xx": (0, 0), "yy": (1, 1), "xy": (0, 1)}
 _UNITS = UNITS | {"effusivity": "W s^0.5/(m² K)", "phi_eff": "degree"}
 # Past 20° of φ, the anisotropy that would define it is within 3σ of none.
-_WIDEST = {
+_LARGEST_UNCERTAINTY = {
     "theta": 45.0,
     "phi": 20.0,
     "phi_eff": 20.0,
@@ -47,8 +47,8 @@ class Quantity:
     suffix: str  # names the run, where runs differ
     value: float
     gradient: Array
-    widest: float  # a larger uncertainty says nothing
-    is_asked: bool  # fitted, tied, or an element of a fitted tensor
+    largest_uncertainty: float  # a larger one says nothing
+    is_primary: bool  # fitted, tied, or an element of a fitted tensor
 
     @property
     def name(self) -> str:
@@ -124,12 +124,12 @@ def _derived(space: Space, layer: Layer, values: dict[str, Array]) -> dict[str, 
     return found
 
 
-def _widest(key: str, values: dict[str, float]) -> float:
+def _largest_uncertainty(key: str, values: dict[str, float]) -> float:
     if key in DIAGONALS_OF:
         return math.sqrt(math.prod(values[diagonal] for diagonal in DIAGONALS_OF[key]))
     if "xy" in key:
         return math.sqrt(values[key.replace("xy", "xx")] * values[key.replace("xy", "yy")])
-    return _WIDEST.get(key, abs(values[key]))
+    return _LARGEST_UNCERTAINTY.get(key, abs(values[key]))
 
 
 def _of_group(space: Space, z: Array, group: int) -> list[Quantity]:
@@ -153,7 +153,13 @@ def _of_group(space: Space, z: Array, group: int) -> list[Quantity]:
         by_owner.setdefault(owner, {})[key] = value
     return [
         Quantity(
-            owner, key, "", by_owner[owner][key], gradient, _widest(key, by_owner[owner]), asked
+            owner,
+            key,
+            "",
+            by_owner[owner][key],
+            gradient,
+            _largest_uncertainty(key, by_owner[owner]),
+            asked,
         )
         for (owner, key, asked), gradient in zip(keys, gradients.T, strict=True)
     ]

@@ -10,7 +10,7 @@ from ...core import Array, ResolutionError
 from ...data import IDENTITY
 from ...physics.internal import effective_in_plane, tensor_from
 from .._objective.space import ANGLES, DIAGONALS_OF, Space, differentiate
-from .._solver.solve import Solution, misfit_of, settle
+from .._solver.solve import Solution, misfit_of, reweight
 from .._solver.symmetry import canonical, fingerprint, invariants, is_allowed, mirror_images
 from .propagation import Errors
 
@@ -64,7 +64,7 @@ def twin_solution(solution: Solution, z: Array) -> Solution:
     here, there = (differentiate(partial(invariants, space), at)[1].T for at in (solution.z, z))
     change = np.linalg.lstsq(here, there, rcond=1e-7)[0]
     if np.abs(here @ change - there).max() > 1e-5:
-        return settle(solution.problem, z, solution.converged)
+        return reweight(solution.problem, z, solution.converged)
     return replace(
         solution, z=z, blocks=[replace(b, jacobian=b.jacobian @ change) for b in solution.blocks]
     )
@@ -80,7 +80,7 @@ def mirror_twins(solution: Solution) -> list[Solution]:
                 is_allowed(problem.space, image)
                 and misfit_of(problem, problem.evaluate(image, 0)) < limit
             ):
-                twins.append(settle(problem, image, solution.converged))
+                twins.append(reweight(problem, image, solution.converged))
         except ResolutionError:
             continue
     return twins
@@ -113,14 +113,14 @@ def edge_twins(solution: Solution, errors: Errors | None) -> Iterator[Solution]:
             if variable.owner == layer.name and variable.key in edge:
                 start[i] = variable.coordinate(float(edge[variable.key]))
         if is_allowed(space, start):
-            twin = settle(solution.problem, start, solution.converged)
+            twin = reweight(solution.problem, start, solution.converged)
             # Not if it has slid back, or had to leave a φ that was given.
             is_apart = np.abs(fingerprint(space, twin.z) - fingerprint(space, z)).max() > 0.01
             if is_apart and twin.noise.widening.max() <= 2 * solution.noise.widening.max():
                 yield with_canonical_angles(twin)
 
 
-def preference(space: Space, z: Array) -> tuple[float, ...]:
+def rank_of_twin(space: Space, z: Array) -> tuple[float, ...]:
     """Sorts twins: first what the sample assumes, then what is most like the values given."""
     against_order = against_tilt = 0
     values = space.values(z)

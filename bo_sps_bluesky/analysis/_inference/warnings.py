@@ -10,7 +10,7 @@ from .._results.result import Alternative
 from .._solver.minimise import MAX_EVALUATIONS
 from .._solver.solve import Solution
 from .estimates import Findings, at_bounds
-from .propagation import input_strain
+from .propagation import input_inflation
 
 _OTHER_FACES = (
     "Under Fourier's law one face gives only kzz and k_ij - k_iz k_jz / kzz (kxx_eff, kyy_eff, "
@@ -116,13 +116,13 @@ def about_inputs(solution: Solution) -> Iterator[str]:
             "No input has a stated uncertainty, so these uncertainties count noise alone. "
             "The film's thickness and the spot size usually matter far more."
         )
-    elif (strain := input_strain(solution)) > 1:
+    elif (inflation := input_inflation(solution)) > 1:
         moved = (solution.z + solution.noise.shift)[space.fitted : space.uncertain]
         pulls = np.abs(moved) / np.sqrt(np.diag(space.input_covariance))
         worst = space.variables[space.fitted + int(np.argmax(pulls))].label
         yield (
             f"The data disagree with the inputs, most of all {worst}, by more than their stated "
-            f"uncertainty. That part of the uncertainty was widened {strain:.1f} times."
+            f"uncertainty. That part of the uncertainty was widened {inflation:.1f} times."
         )
 
 

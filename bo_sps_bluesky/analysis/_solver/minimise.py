@@ -14,7 +14,7 @@ from .._objective.weights import Weights
 
 MAX_EVALUATIONS = 150
 _ROUGH_EVALUATIONS, _ROUGH_SLACK = 20, 1e4  # enough to tell which minimum a start leads to
-_SETTLED = 1e-3  # of χ²: within 0.03 σ of the minimum
+_CONVERGED = 1e-3  # of χ²: within 0.03 σ of the minimum
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def linearise(problem: Problem, z: Array, blocks: list[Block], weights: Weights)
     return Point(z, blocks, residual, jacobian)
 
 
-def is_settled(problem: Problem, point: Point, slack: float = 1.0) -> bool:
+def is_converged(problem: Problem, point: Point, slack: float = 1.0) -> bool:
     """Whether a Gauss-Newton step would gain next to nothing."""
     low, high = problem.space.limits()
     z, gradient = point.z[: len(low)], point.residual @ point.jacobian
@@ -51,7 +51,7 @@ def is_settled(problem: Problem, point: Point, slack: float = 1.0) -> bool:
     gram = (point.jacobian.T @ point.jacobian)[np.ix_(free, free)]
     gram += np.eye(len(gram))  # what only a long way round a flat valley would gain does not count
     gain = gradient[free] @ np.linalg.lstsq(gram, gradient[free], rcond=1e-15)[0]
-    return bool(gain < slack * _SETTLED * max(1.0, point.chi_square / len(point.residual)))
+    return bool(gain < slack * _CONVERGED * max(1.0, point.chi_square / len(point.residual)))
 
 
 class _Objective:
@@ -90,7 +90,7 @@ class _Objective:
         return self.latest.jacobian
 
     def should_stop(self, *_: Any) -> bool:
-        is_done = self.latest is self.best and is_settled(self.problem, self.best, self.slack)
+        is_done = self.latest is self.best and is_converged(self.problem, self.best, self.slack)
         return is_done or self.evaluations >= self.budget
 
 
@@ -98,7 +98,7 @@ def minimise(
     problem: Problem, start: Point, weights: Weights, *, rough: bool = False
 ) -> tuple[Point, bool]:
     """The best point found from `start`, and whether the search ended by itself."""
-    if is_settled(problem, start):
+    if is_converged(problem, start):
         return start, True
     objective, parameters = _Objective(problem, start, weights, rough), lmfit.Parameters()
     for number, (low, high) in enumerate(zip(*problem.space.limits(), strict=True)):

@@ -11,7 +11,7 @@ from .._objective.problem import Problem
 from .._objective.space import ANGLES, DIAGONALS_OF, Space
 from .._objective.terms import Block
 from .._objective.weights import Weights, loss_weights, uniform_weights
-from .minimise import is_settled, linearise, minimise
+from .minimise import is_converged, linearise, minimise
 from .symmetry import is_allowed, mirror_images
 
 _REWEIGHTINGS = 20
@@ -43,7 +43,7 @@ def misfit_of(problem: Problem, blocks: list[Block]) -> float:
     )
 
 
-def off_symmetry(space: Space) -> Array:
+def starting_point(space: Space) -> Array:
     """The values given, moved off any symmetric point, where some derivatives vanish."""
     z = space.origin()
     for i, variable in enumerate(space.variables[: space.fitted]):
@@ -109,7 +109,7 @@ def _descend(problem: Problem, z: Array, rough: bool = False) -> tuple[Array, fl
     return point.z, misfit_of(problem, point.blocks), converged
 
 
-def settle(
+def reweight(
     problem: Problem, z: Array, converged: bool = True, rounds: int = _REWEIGHTINGS
 ) -> Solution:
     """Weight each term by its own residual and fit again, until nothing moves."""
@@ -118,7 +118,7 @@ def settle(
         noise = estimate_noise(problem, z, blocks)
         weights = loss_weights(problem, blocks, noise)
         start = linearise(problem, z, blocks, weights)
-        if not remaining or is_settled(problem, start, slack=30):
+        if not remaining or is_converged(problem, start, slack=30):
             break
         point, converged = minimise(problem, start, weights)
         if np.abs(point.z - z).max() < 1e-5:
@@ -130,16 +130,18 @@ def settle(
 def solve(problem: Problem, start: Array | None = None) -> Solution:
     """The nearest best fit to `start`, or to the values given."""
     try:
-        z, _, converged = _descend(problem, off_symmetry(problem.space) if start is None else start)
+        z, _, converged = _descend(
+            problem, starting_point(problem.space) if start is None else start
+        )
     except ResolutionError:  # the nudge may have crossed the edge of what is possible
         z, _, converged = _descend(problem, problem.space.origin())
-    return settle(problem, z, converged)
+    return reweight(problem, z, converged)
 
 
-def sketch(problem: Problem) -> Solution:
+def rough_fit(problem: Problem) -> Solution:
     """A quick fit from the values given, with each term weighted by its roughness."""
     z, _, converged = _descend(problem, problem.space.origin(), rough=True)
-    solution = settle(problem, z, converged, rounds=1)
+    solution = reweight(problem, z, converged, rounds=1)
     return replace(solution, weights=_first_weights(problem))
 
 
@@ -148,7 +150,7 @@ def search_widely(solution: Solution) -> Solution:
     return _best_of(solution, _other_starts(solution.problem.space), enough=2)
 
 
-def right_way_round(solution: Solution) -> Solution:
+def search_tilt_directions(solution: Solution) -> Solution:
     """The best of this solution and of others that start tilted in each direction.
 
     Under the paper's flux a tensor that starts the wrong way round can stay so, and then mimics
@@ -184,4 +186,4 @@ def _best_of(solution: Solution, starts: Iterable[Array], enough: int | None = N
         if confirmations == enough:
             break
     problem.forget_delays()
-    return settle(problem, best, solution.converged or best is not solution.z)
+    return reweight(problem, best, solution.converged or best is not solution.z)

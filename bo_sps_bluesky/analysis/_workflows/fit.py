@@ -21,12 +21,12 @@ from .._inference.bench_checks import (
     misplaced_zeros,
     paired_axes,
 )
-from .._inference.estimates import Findings, assess, cover_close_twin
+from .._inference.estimates import Findings, assess, widen_to_close_twin
 from .._inference.twins import (
     edge_twins,
     exact_twins,
     mirror_twins,
-    preference,
+    rank_of_twin,
     twin_solution,
     with_canonical_angles,
 )
@@ -36,7 +36,7 @@ from .._objective.threads import single_threaded
 from .._report.fit_result import FitResult
 from .._results.curves import dataset_summaries, quality_of
 from .._results.result import Alternative
-from .._solver.solve import Solution, right_way_round, search_widely, solve
+from .._solver.solve import Solution, search_tilt_directions, search_widely, solve
 from .._sources import Source, gather
 
 _MOST_TWINS = 8  # more than this is a continuum, which `undetermined` reports
@@ -71,7 +71,7 @@ def _solve(measurements: tuple[Measurement, ...]) -> Solution:
 
 def _best_fit(measurements: tuple[Measurement, ...], notes: list[str]) -> tuple[Solution, bool]:
     """The best solution, with the bench's faults fitted, and whether the zero was one of them."""
-    solution = right_way_round(_solve(measurements))
+    solution = search_tilt_directions(_solve(measurements))
     if duty := duty_off_half(solution):
         if DUTY not in measurements[0].sample.fitted():
             notes.append("The waveforms show a duty cycle off 50 %, so bench.duty was fitted.")
@@ -105,7 +105,7 @@ def _with_twins(solution: Solution) -> list[tuple[Solution, Findings]]:
             others = [*mirrors, *(twin_solution(each, z) for each, z in twins)]
             others += edge_twins(solution, found[0][1].errors)
             found += [(other, assess(other)) for other in others]
-    return sorted(found, key=lambda pair: preference(space, pair[0].z))
+    return sorted(found, key=lambda pair: rank_of_twin(space, pair[0].z))
 
 
 @single_threaded
@@ -131,7 +131,7 @@ def fit(
         if (description := words.name_twin(findings, other))
     ]
     for _, other in twins:
-        cover_close_twin(findings, other, fitted)
+        widen_to_close_twin(findings, other, fitted)
     asymmetry: dict[str, Any] = {}
     is_checked = space.sample.options.check_offsets and any(map(paired_axes, measurements))
     if zero_was_fitted or (is_checked and shows_tilt(space.sample, findings)):

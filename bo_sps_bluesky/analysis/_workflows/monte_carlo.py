@@ -17,7 +17,7 @@ from .._report.fit_result import FitResult
 from .._report.tables import as_text, plain, table_of
 from .._results.estimate import Estimate, estimates_to_dict
 from .._solver.minimise import linearise, minimise
-from .._solver.solve import Solution, settle
+from .._solver.solve import Solution, reweight
 from .parallel import Workers, outcomes
 
 _BATCH = 20  # fixed, so that the draws do not depend on the number of workers
@@ -75,7 +75,10 @@ def _refit(best: Solution, measured: list[Array], rng: np.random.Generator) -> d
 @single_threaded
 def _batch(measurements: list[Measurement], seed: int, draws: range) -> list[dict[str, float]]:
     problem = Problem(measurements)
-    best, measured = settle(problem, problem.space.origin()), [term.data for term in problem.terms]
+    best, measured = (
+        reweight(problem, problem.space.origin()),
+        [term.data for term in problem.terms],
+    )
     refits = []
     for draw in draws:
         try:

@@ -137,8 +137,8 @@ class _Equations:
             scatter += (reach * variance) @ reach.T
         carry = moves @ self.inverse
         influence = (np.eye(space.uncertain) - carry @ self.slopes)[:, space.fitted :]
-        blind = np.empty((0, space.uncertain))
-        return Errors(carry @ scatter @ carry.T, influence, space.input_covariance, blind)
+        null_space = np.empty((0, space.uncertain))
+        return Errors(carry @ scatter @ carry.T, influence, space.input_covariance, null_space)
 
 
 @single_threaded
