@@ -9,7 +9,7 @@ from ophyd import Component
 
 from ..core import Array, BoSpsError, InputError
 from ._errors import InstrumentError
-from ._signals import BenchDevice, Reading, Setting
+from ._signals import BenchDevice, Reading, Setpoint
 from ._tasks import Task
 from .drivers._motor import Motor
 from .drivers._waiting import Job
@@ -88,7 +88,7 @@ class Axis:
                 self._foreign(self.motor.stop)
 
 
-class _Coordinate(Setting):
+class _Coordinate(Setpoint):
     """One way to move a plane positioner. Two may be set at once."""
 
     def __init__(self, **kwargs: Any) -> None:

@@ -96,7 +96,7 @@ class Reading(Held):
         raise InputError(f"{self.name} can only be read")
 
 
-class Setting(Reading):
+class Setpoint(Reading):
     """A reading that `write(device, value, job)` changes.
 
     A move is done when the driver has read the value back. The instrument may have rounded it.

@@ -6,7 +6,7 @@ from ophyd import Component
 
 from ..core import InputError
 from ._bench_file import GeneratorTable, ProbeTable, PumpTable
-from ._signals import BenchDevice, Reading, Setting
+from ._signals import BenchDevice, Reading, Setpoint
 from .drivers._generator import Generator
 from .drivers._obis import Obis
 from .drivers._s4fc import S4fc
@@ -18,7 +18,7 @@ class _Source(BenchDevice):
     """Something that is on or off, and that must be off when nothing is being measured."""
 
     enabled = Component(
-        Setting,
+        Setpoint,
         read=lambda self: self.driver.is_enabled(),
         write=lambda self, value, job: self._switch(value, job),
         limits=(0, 1),
@@ -64,7 +64,7 @@ class PumpLaser(_Source):
     """The heating laser, modulated through its digital input."""
 
     power = Component(
-        Setting,
+        Setpoint,
         read=lambda self: self.driver.power(),
         write=lambda self, value, job: self.driver.set_power(value, job),
         units="W",
@@ -87,7 +87,7 @@ class ProbeLaser(_Source):
 
     power = Component(Reading, read=lambda self: self.driver.power(), units="W", precision=5)
     current = Component(
-        Setting,
+        Setpoint,
         read=lambda self: self.driver.current(),
         write=lambda self, value, job: self._set_current(value, job),
         units="A",
@@ -115,7 +115,7 @@ class FunctionGenerator(_Source):
     """
 
     frequency = Component(
-        Setting,
+        Setpoint,
         read=lambda self: self.driver.frequency(),
         write=lambda self, value, job: self.driver.set_frequency(clear_of_sampling(value), job),
         units="Hz",
@@ -123,7 +123,7 @@ class FunctionGenerator(_Source):
         kind="hinted",
     )
     duty = Component(
-        Setting,
+        Setpoint,
         read=lambda self: self.driver.duty(),
         write=lambda self, value, job: self.driver.set_duty(value, job),
         limits=(0.01, 0.99),
