@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterable
-from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -23,7 +22,7 @@ def as_sample(sample: Sample | str | os.PathLike[str]) -> Sample:
     return sample if isinstance(sample, Sample) else Sample.load(sample)
 
 
-def when_needed(catalog: "Catalog", keys: Iterable[Any]) -> list[Source]:
+def lazy_runs(catalog: "Catalog", keys: Iterable[Any]) -> list[Source]:
     """Runs as sources that are read only in their turn, and by the quickest way."""
     return [partial(catalog.measurement, key, quickly=True) for key in keys]
 
@@ -43,13 +42,6 @@ def _read(source: Source) -> list[Measurement]:
     )
 
 
-def _told(measurement: Measurement, sample: Sample) -> Measurement:
-    """A new description of the specimen does not undo the bench's recorded calibration."""
-    recorded = measurement.sample.bench
-    is_silent = sample.bench == type(recorded)()
-    return replace(measurement, sample=sample.replace(bench=recorded) if is_silent else sample)
-
-
 def gather(
     data: Source | Iterable[Source], sample: Sample | str | os.PathLike[str] | None = None
 ) -> list[Measurement]:
@@ -61,4 +53,4 @@ def gather(
     if sample is None:
         return found
     replacement = as_sample(sample)
-    return [_told(measurement, replacement) for measurement in found]
+    return [measurement.with_sample(replacement) for measurement in found]

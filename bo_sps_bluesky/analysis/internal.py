@@ -4,19 +4,17 @@ from ._design.candidates import safe_power
 from ._design.design import choose_steps
 from ._design.targets import Target, check_wishes, standing
 from ._report.tables import plain, sensitivity_table, table_of
-from ._sources import gather, when_needed
-from ._workflows.campaign import finished_runs
+from ._sources import gather, lazy_runs
 
 __all__ = [
     "Target",
     "check_wishes",
     "choose_steps",
-    "finished_runs",
     "gather",
+    "lazy_runs",
     "plain",
     "safe_power",
     "sensitivity_table",
     "standing",
     "table_of",
-    "when_needed",
 ]

@@ -160,13 +160,13 @@ def fit(
     executor = int(workers) if workers and workers.isdecimal() else workers
     with chatter_to_stderr(), ExitStack() as cleanup:
         from .. import analysis
-        from ..analysis.internal import gather, when_needed
+        from ..analysis.internal import gather, lazy_runs
 
         opened = cleanup.enter_context(_open(catalog, store)) if catalog else None
         names = [str(job) for job in jobs or ()] or keys or ["-1"]
         sources: list[Any] = names
         if opened is not None:
-            sources = when_needed(opened, names) if each else [opened[name] for name in names]
+            sources = lazy_runs(opened, names) if each else [opened[name] for name in names]
         if each:
             outcomes = _fit_each(sources, names, {"sample": sample, "executor": executor}, opened)
         else:

@@ -45,6 +45,8 @@ def _factor(given: str, wanted: str) -> float:
 
 def to_number(quantity: object, unit: str) -> float:
     """The finite value of a number or a string such as "100 nm", in `unit`."""
+    if hasattr(quantity, "magnitude"):  # pint's, of any registry
+        quantity = f"{quantity.magnitude} {getattr(quantity, 'units', '')}"
     if isinstance(quantity, str):
         text = quantity.translate(_SPELLINGS).strip()
         match = _QUANTITY.fullmatch(text) if len(text) <= _LONGEST_QUANTITY else None

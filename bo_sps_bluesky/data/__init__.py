@@ -1,4 +1,4 @@
-"""Recipes and measured data as plain values, wherever they came from."""
+"""Recipes, datasets and calibrations as plain values, and the schema by which a run holds them."""
 
 import lazy_loader
 

@@ -1,5 +1,5 @@
+from ._calibration import Calibration as Calibration
 from ._datasets import Dataset as Dataset
-from ._datasets import Measurement as Measurement
 from ._datasets import Scan as Scan
 from ._datasets import Sweep as Sweep
 from ._datasets import Waveform as Waveform
@@ -7,5 +7,8 @@ from ._faces import IDENTITY as IDENTITY
 from ._faces import Axes as Axes
 from ._faces import check_axes as check_axes
 from ._format import FORMAT as FORMAT
+from ._keys import Keys as Keys
+from ._keys import Streams as Streams
+from ._measurement import Measurement as Measurement
 from ._recipe import Recipe as Recipe
 from ._recipe import Step as Step

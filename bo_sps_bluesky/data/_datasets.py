@@ -1,81 +1,204 @@
 """Waveforms, sweeps and scans with the settings at which they were taken. All units are SI."""
 
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from dataclasses import dataclass
+from typing import Annotated, Literal
 
-from ..core import Array
-from ..physics import Sample
-from ..physics.internal import IDENTITY, Axes
+import numpy as np
+
+from ..core import Array, Duration, Frequency, InputError, Offset, Spot, with_prefix
+from ..physics.internal import IDENTITY
+from ._fields import Duty, Face, Volts, check_fields, column_in
+
+FEWEST_BINS = 16
+"""A waveform with fewer filled bins says nothing."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class _Setting:
-    spot: tuple[float, float]
-    """The rms of the pump's and the probe's 1/e² radii, in x and y."""
-    offset: tuple[float, float] = (0.0, 0.0)
-    """Probe minus pump."""
-    axes: Axes = IDENTITY
-    """The bench's x, y and z in the sample's frame."""
+class _AtBeams:
+    """Where the beams were. Each kind of dataset adds its readings, and how they must agree."""
+
+    spot: Spot
+    offset: Offset = (0.0, 0.0)
+    axes: Face = IDENTITY
     label: str = ""
-    """What the user calls it: a file's or a step's name."""
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+        self._check_readings()
+
+    def _check_readings(self) -> None:
+        raise NotImplementedError
+
+    def _check_columns(self, abscissa: str, *readings: str) -> None:
+        along = getattr(self, abscissa)
+        if not np.isfinite(along).all():
+            raise InputError(f"{abscissa}: must be finite. Leave out the points that have none")
+        for name in readings:
+            if (column := getattr(self, name)) is not None and len(column) != len(along):
+                raise InputError(
+                    f"{name}: has {len(column)} values, but {abscissa} has {len(along)}"
+                )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Waveform(_Setting):
-    """One period of the probe's signal, with any gain, baseline and delay."""
+class Waveform(_AtBeams):
+    """One period of the probe's signal, with any gain, baseline and delay.
 
-    frequency: float
-    time: Array
-    """Bin centres as fractions of the period, ascending within [0, 1). Gaps are allowed."""
-    signal: Array
-    """NaN marks an empty bin."""
-    duty: float | None = None
-    """The pump's duty cycle, where it is not the one in the sample's bench table."""
-    delay: float | None = None
-    """Seconds from `time` zero to the pump's rise, if known. None has it fitted."""
-    pump: Array | None = None
-    """The pump's own waveform through the same electronics, on the same equal bins."""
+    A bare number is in SI units, and a string such as "8 um" has its own.
+
+    Parameters
+    ----------
+    frequency : float or str
+        Of the pump's square wave, in Hz.
+    time : array_like
+        Bin centres as fractions of the period, within [0, 1). Gaps are allowed.
+    signal : array_like
+        In volts, or any unit. NaN marks an empty bin.
+    spot : float, str or a pair of them
+        The rms of the pump's and the probe's 1/e² radii, in m. A pair is for x and y.
+    offset : pair of float or str, optional
+        Probe minus pump, in m.
+    axes : 3 x 3 array_like, optional
+        The bench's x, y and z in the sample's frame.
+    label : str, optional
+        What results call it: a file's or a step's name.
+    duty : float, optional
+        The pump's duty cycle, where it is not the one in the sample's bench table.
+    delay : float or str, optional
+        Seconds from `time` zero to the pump's rise. By default it is fitted.
+    pump : array_like, optional
+        The pump's own waveform through the same electronics, on the same equal bins.
+
+    Raises
+    ------
+    InputError
+        Naming the field that is wrong.
+
+    Examples
+    --------
+    >>> time = [(n + 0.5) / 32 for n in range(32)]
+    >>> Waveform(frequency="2 kHz", spot="8 um", time=time, signal=[1] * 16 + [0] * 16).spot
+    (8e-06, 8e-06)
+    """
+
+    frequency: Frequency
+    time: Annotated[Array, column_in("")]
+    signal: Volts
+    duty: Duty | None = None
+    delay: Duration | None = None
+    pump: Volts | None = None
+
+    def _check_readings(self) -> None:
+        self._check_columns("time", "signal", "pump")
+        if (count := len(self.time)) < FEWEST_BINS:
+            return  # a fit leaves it out, and says so
+        span = float(np.ptp(self.time))
+        step = span / (count - 1)
+        periods = (span + step) * self.frequency  # if the times were seconds
+        is_whole = round(periods) >= 1 and abs(periods - round(periods)) < 1.5 * periods / count
+        starts_at_zero = abs(self.time.min()) <= step
+        if span < 0.01 or (span < 0.5 and is_whole and (starts_at_zero or round(periods) == 1)):
+            advice = "If it is in seconds, multiply it by the frequency"
+        elif abs(span + step - 2 * np.pi) < 1.5 * step:
+            advice = "Divide radians by 2π"
+        elif span > count / FEWEST_BINS:
+            advice = "Divide degrees by 360, and bin numbers by their count"
+        else:
+            return
+        raise InputError(
+            f"time: runs from {self.time.min():.4g} to {self.time.max():.4g}, but must be in "
+            f"fractions of the period, from 0 to 1. {advice}"
+        )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class _LockIn(_Setting):
-    phase: Array
-    """Degrees, lag negative. It may be wrapped, or turned by 180°."""
-    amplitude: Array | None = None
+class _LockIn(_AtBeams):
+    phase: Annotated[Array, column_in("degree")]
+    amplitude: Volts | None = None
     use: Literal["phase", "amplitude", "both"] = "phase"
+
+    def _check_lock_in(self, abscissa: str) -> None:
+        self._check_columns(abscissa, "phase", "amplitude")
+        if self.use != "phase" and (self.amplitude is None or (self.amplitude <= 0).any()):
+            raise InputError(f'use = "{self.use}" needs a column of positive amplitudes')
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Sweep(_LockIn):
-    """A lock-in's reading against frequency."""
+    """A lock-in's reading against frequency.
 
-    frequency: Array
+    Parameters
+    ----------
+    frequency : array_like
+        In Hz, or strings with units.
+    phase : array_like
+        In degrees, lag negative. It may be wrapped, or turned by 180°. NaN marks a gap.
+    amplitude : array_like, optional
+        In any unit.
+    use : {"phase", "amplitude", "both"}, optional
+        What is fitted.
+    spot, offset, axes, label
+        As for `Waveform`.
+
+    Raises
+    ------
+    InputError
+        Naming the field that is wrong.
+
+    Examples
+    --------
+    >>> Sweep(frequency=["10 kHz", "1 MHz"], phase=[-5, -31], spot="3 um").frequency.tolist()
+    [10000.0, 1000000.0]
+    """
+
+    frequency: Annotated[Array, column_in("Hz")]
+
+    def _check_readings(self) -> None:
+        self._check_lock_in("frequency")
+        if ((self.frequency <= 0) | (self.frequency > 1e12)).any():
+            raise InputError(
+                f"frequency: runs from {self.frequency.min():g} to {self.frequency.max():g} Hz, "
+                "but must be above 0 and at most 1e+12"
+            )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Scan(_LockIn):
-    """A lock-in's reading against the offset along x."""
+    """A lock-in's reading against the offset along x.
 
-    frequency: float
-    position: Array
-    """Added to the x of `offset`."""
+    Parameters
+    ----------
+    frequency : float or str
+        In Hz.
+    position : array_like
+        In m, or strings with units. It is added to the x of `offset`.
+    phase, amplitude, use
+        As for `Sweep`.
+    spot, offset, axes, label
+        As for `Waveform`.
+
+    Raises
+    ------
+    InputError
+        Naming the field that is wrong.
+
+    Examples
+    --------
+    >>> scan = Scan(frequency="1 MHz", position=["0 um", "5 um"], phase=[-9, -40], spot="3 um")
+    >>> scan.position.tolist()
+    [0.0, 5e-06]
+    """
+
+    frequency: Frequency
+    position: Annotated[Array, column_in("m")]
+
+    def _check_readings(self) -> None:
+        self._check_lock_in("position")
+        if (reach := np.abs(self.position).max(initial=0)) > 0.1:
+            raise InputError(
+                f"position: reaches {with_prefix(reach, 'm')}, which is too far. A bare number is "
+                "in metres: multiply µm by 1e-6"
+            )
 
 
 Dataset = Waveform | Sweep | Scan
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Measurement:
-    """All that a fit needs from one run, or from one group of a job's files."""
-
-    sample: Sample
-    datasets: tuple[Dataset, ...]
-    name: str = ""
-    """Tells this from others fitted with it: a job's `run` label, or the start of a uid."""
-    uid: str | None = None
-    """The run's uid, if it is one."""
-    simulated: bool = False
-    warnings: tuple[str, ...] = ()
-    """Passed on to the result: an interrupted run, an old calibration."""
-    metadata: dict[str, Any] = field(default_factory=dict)
-    """A run's start document, or where the files came from."""

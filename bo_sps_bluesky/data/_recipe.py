@@ -8,7 +8,35 @@ MAX_STEPS = 2000
 
 
 class Step(Value):
-    """The setting of one waveform."""
+    """The setting of one waveform. A bare number is in SI units, and a string has its own.
+
+    Parameters
+    ----------
+    name : str, optional
+        What results call the waveform.
+    frequency : float or str
+        Of the pump's square wave, in Hz.
+    spot : float, str or a pair of them
+        The 1/e² radius in m, or one for x and one for y.
+    offset : pair of float or str, optional
+        Probe minus pump, in m.
+    duration : float or str, optional
+        The averaging time, in s.
+    power : float or str, optional
+        Of the pump while it is on, in W. By default the bench's.
+    snr : float, optional
+        Stop averaging early once the swing is this many times the noise of a bin.
+
+    Raises
+    ------
+    InputError
+        Naming the field that is wrong.
+
+    Examples
+    --------
+    >>> Step(frequency="100 Hz", spot="8 um", offset=["40 um", 0]).offset
+    (4e-05, 0.0)
+    """
 
     name: str = Field(default="", max_length=200)
     frequency: Frequency
@@ -27,7 +55,25 @@ class Step(Value):
 
 
 class Recipe(Value):
-    """The steps of one run."""
+    """The steps of one run.
+
+    Parameters
+    ----------
+    name : str, optional
+        Recorded with the run.
+    steps : sequence of Step or dict
+        At most 2000. In a file, each is a [[step]] table.
+
+    Raises
+    ------
+    InputError
+        Naming the step and the field that is wrong.
+
+    Examples
+    --------
+    >>> Recipe(steps=[{"frequency": "2 kHz", "spot": "8 um"}]).steps[0].frequency
+    2000.0
+    """
 
     model_config = ConfigDict(populate_by_name=True)
 

@@ -11,8 +11,10 @@ import numpy as np
 from ophyd import Device
 
 from ..core import BoSpsError, InputError
+from ..data import Keys
+from ..data.internal import BeamOverlap, Finding, OffsetMap, SpotRadii
 from ._bench_file import BenchFile, MotorTable, PlaneTable
-from ._calibration import Calibration, Calibrations, Kind
+from ._calibration import Calibration, no_calibrations
 from ._errors import InstrumentError
 from ._hardware import Hardware
 from ._positioners import Axis, PlanePositioner
@@ -47,7 +49,7 @@ class Bench(Device):
         super().__init__(name=name)
         self.description, self._hardware = description, hardware or Hardware(description)
         self.simulated = self._hardware.simulated
-        self.calibrations = Calibrations(description.calibration)
+        self.calibrations = no_calibrations(description.calibration)
         self.catalog: Catalog | None = None
         self._lit_before_pause: list[Any] = []
         self._build()
@@ -108,7 +110,7 @@ class Bench(Device):
         self.sample_stage = self._plane("stage", file.stage) if file.stage else None
         changer = self._axis("spot", file.spot.positioner) if file.spot.positioner else None
         self.spot = SpotSelector(file.spot.places, changer)
-        self.step = Held(name="step", precision=0)
+        self.step = Held(name=Keys.STEP, precision=0)
         self._sources = (self.pump, self.generator, self.probe)  # in the order of switching off
         self._movers = [each for each in (self.offset, self.sample_stage, self.spot) if each]
         axes = [*self.offset.axes, *(self.sample_stage.axes if self.sample_stage else ()), changer]
@@ -213,25 +215,21 @@ class Bench(Device):
     def use_catalog(self, catalog: "Catalog") -> None:
         """Take up this bench's stored calibrations, and keep new ones and campaigns there."""
         self.catalog = catalog
-        for record in catalog.calibrations():
-            if (record.get("bench"), record.get("simulated")) == (
-                self.description.name,
-                self.simulated,
-            ):
-                self._apply(Calibration.from_dict(record, source="a stored calibration"))
+        for record in catalog.calibrations(bench=self.description.name, simulated=self.simulated):
+            self._apply(Calibration.from_dict(record, source="a stored calibration"))
 
     def _apply(self, calibration: Calibration) -> None:
-        values = calibration.values
-        if calibration.kind == "zero":
-            self.offset.origin = np.array(values["actuators"])
-        elif calibration.kind == "offset map":
-            self.offset.map = np.array(values["matrix"])
-        elif calibration.kind == "spot":
-            self.spot.measured[calibration.place] = tuple(values["radius"])
+        match calibration.finding:
+            case BeamOverlap(actuators=actuators):
+                self.offset.origin = np.array(actuators)
+            case OffsetMap(matrix=matrix):
+                self.offset.map = np.array(matrix)
+            case SpotRadii(radius=radius):
+                self.spot.measured[calibration.place] = radius
         self.calibrations.add(calibration)
 
     def calibrate(
-        self, kind: Kind, run: str, values: dict[str, Any], place: str = ""
+        self, kind: str, run: str, values: Finding | dict[str, Any], place: str = ""
     ) -> Calibration:
         """Put a plan's finding in force, and store it."""
         calibration = Calibration(
@@ -241,7 +239,7 @@ class Bench(Device):
             simulated=self.simulated,
             time=datetime.now(UTC),
             run=run,
-            values=values,
+            values=values.to_dict() if isinstance(values, Finding) else values,
         )
         self._apply(calibration)
         if self.catalog is None:

@@ -1,7 +1,7 @@
 """What our other packages need of this one beyond its public names. It may change."""
 
 from ._bench_file import Addressed, MotorTable, PlaneTable
-from ._calibration import Calibrations
+from ._calibration import no_calibrations
 from ._hardware import Hardware
 from ._positioners import PlanePositioner
 from ._signals import Held, Reading
@@ -9,7 +9,6 @@ from .drivers._waiting import Clock
 
 __all__ = [
     "Addressed",
-    "Calibrations",
     "Clock",
     "Hardware",
     "Held",
@@ -17,4 +16,5 @@ __all__ = [
     "PlanePositioner",
     "PlaneTable",
     "Reading",
+    "no_calibrations",
 ]

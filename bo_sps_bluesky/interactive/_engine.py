@@ -13,10 +13,13 @@ from bluesky.run_engine import TransitionError
 from bluesky.utils import ProgressBarManager
 from event_model import RunRouter
 
+from ..data import Keys
+from ..data.internal import RunHeader
+
 if TYPE_CHECKING:
     from ..storage import Catalog
 
-_COLUMNS = ["pwa_frequency", "spot_x", "offset_x", "offset_y"]
+_COLUMNS = [Keys.FREQUENCY, Keys.SPOT_X, Keys.OFFSET_X, Keys.OFFSET_Y]
 _PATIENCE = 5  # presses of Ctrl-C before it is taken as an emergency
 
 
@@ -47,7 +50,7 @@ def _pause_at_once(engine: RunEngine) -> Iterator[None]:
 
 
 def _table(name: str, start: dict[str, Any]) -> tuple[list[Any], list[Any]]:
-    columns = _COLUMNS if "bo_sps" in start else [*start.get("motors", ()), "pwa_amplitude"]
+    columns = _COLUMNS if RunHeader.kind_of(start) else [*start.get("motors", ()), Keys.AMPLITUDE]
     return [LiveTable(columns, min_width=9)], []
 
 

@@ -9,6 +9,7 @@ from bluesky.callbacks.mpl_plotting import QtAwareCallback
 
 from ..analysis import FitCallback
 from ..core import with_prefix
+from ..data import Keys
 
 
 def has_windows() -> bool:
@@ -26,21 +27,21 @@ class LivePlots(QtAwareCallback):
 
     def event(self, doc: Any) -> Any:
         data = doc["data"]
-        if "pwa_waveform" in data:
+        if Keys.WAVEFORM in data:
             figure = plt.figure("BO-SPS waveform", clear=True, layout="constrained")
             axes = figure.add_subplot(xlabel="t·f0", ylabel="signal − mean (µV)")
             axes.plot(
-                data["pwa_time"],
-                1e6 * (data["pwa_waveform"] - data["pwa_level"]),
+                data[Keys.TIME],
+                1e6 * (data[Keys.WAVEFORM] - data[Keys.LEVEL]),
                 ".",
                 markersize=3,
             )
             where = (
-                f", offset ({data['offset_x']:.1f}, {data['offset_y']:.1f}) µm"
-                if "offset_y" in data
+                f", offset ({data[Keys.OFFSET_X]:.1f}, {data[Keys.OFFSET_Y]:.1f}) µm"
+                if Keys.OFFSET_Y in data
                 else ""
             )
-            axes.set_title(with_prefix(data["pwa_frequency"], "Hz") + where)
+            axes.set_title(with_prefix(data[Keys.FREQUENCY], "Hz") + where)
             figure.canvas.draw_idle()
 
     def stop(self, doc: Any) -> Any:

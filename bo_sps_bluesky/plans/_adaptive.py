@@ -11,12 +11,19 @@ from bluesky.utils import MsgGenerator, plan
 from ..analysis import DesignLimits, FitResult, fit, forecast
 from ..analysis.internal import Target, check_wishes, choose_steps, standing
 from ..core import InputError, to_number
-from ..data import IDENTITY, Axes, Recipe, Step, check_axes
+from ..data import IDENTITY, Axes, Keys, Recipe, Step, check_axes
+from ..data.internal import RunHeader
 from ..devices import Bench
 from ..physics import Sample
-from ._collect import measurement_of
 from ._measure import recipe_for, take_steps
-from ._runs import as_value, check_steps, design_limits, lit_run, measurement_header
+from ._runs import (
+    as_value,
+    check_steps,
+    design_limits,
+    lit_run,
+    measurement_header,
+    measurement_so_far,
+)
 from ._stubs import in_background
 
 _GUESS_FACTOR = 10  # how far off the conductivity may be
@@ -54,11 +61,11 @@ def _measured_noise(
         return limits
     summary, event = max(
         zip(result.datasets, events, strict=True),
-        key=lambda pair: pair[1]["pwa_amplitude"] / pair[0]["noise"],
+        key=lambda pair: pair[1][Keys.AMPLITUDE] / pair[0]["noise"],
     )
-    volts_per_kelvin = abs(summary["gain"]) / (event["pump_power"] * limits.absorptance)
+    volts_per_kelvin = abs(summary["gain"]) / (event[Keys.PUMP_POWER] * limits.absorptance)
     return limits.replace(
-        noise=summary["noise"] * math.sqrt(event["pwa_duration"]) / volts_per_kelvin
+        noise=summary["noise"] * math.sqrt(event[Keys.DURATION]) / volts_per_kelvin
     )
 
 
@@ -76,8 +83,8 @@ class _Loop:
 
     def decide(self) -> tuple[list[Step], str]:
         """The next steps, or none and the reason for stopping."""
-        result = fit(measurement_of(self.start, self.events))
-        model, axes = result.models[0], check_axes(self.start["axes"])
+        result = fit(measurement_so_far(self.start, self.events))
+        model, axes = result.models[0], RunHeader.from_start(self.start).axes
         excesses, noise_shares = standing(result, self.wanted, self.target)
         if excesses.max() <= 1:
             return [], "the target was reached"

@@ -8,7 +8,8 @@ import numpy as np
 from bluesky.utils import MsgGenerator, plan
 
 from ..core import Array, FitError
-from ..data import Step
+from ..data import Keys, Step
+from ..data.internal import BeamOverlap
 from ..devices import Bench
 from ._runs import check_steps, header, lit_run
 from ._stubs import take_waveform
@@ -23,8 +24,8 @@ def _survey(bench: Bench, step: Step, points: Array) -> MsgGenerator[tuple[Array
     rows = []
     for point in points:
         event = yield from take_waveform(bench, step.replace(offset=1e-6 * point))
-        noise = event["pwa_noise"] * np.sqrt(2 / len(event["pwa_waveform"]))
-        rows.append([event["offset_x"], event["offset_y"], event["pwa_amplitude"], noise])
+        noise = event[Keys.NOISE] * np.sqrt(2 / len(event[Keys.WAVEFORM]))
+        rows.append([event[Keys.OFFSET_X], event[Keys.OFFSET_Y], event[Keys.AMPLITUDE], noise])
     table = np.array(rows)
     return table[:, :2], table[:, 2], table[:, 3]
 
@@ -111,12 +112,12 @@ def align_beams(
         bench, "align_beams", "calibration", [], spot=place.name, search=search, frequency=frequency
     )
     uid, (centre, error) = yield from lit_run(bench, find, start, md)
-    values = {
-        "actuators": bench.offset.actuators_for(centre.tolist()).tolist(),
-        "moved_by": (1e-6 * centre).tolist(),
-        "uncertainty": 1e-6 * error,
-    }
-    bench.calibrate("zero", uid, values)
+    overlap = BeamOverlap(
+        actuators=bench.offset.actuators_for(centre.tolist()).tolist(),
+        moved_by=(1e-6 * centre).tolist(),
+        uncertainty=1e-6 * error,
+    )
+    bench.calibrate(overlap.kind, uid, overlap)
     print(
         f"The overlap was at ({centre[0]:.2f}, {centre[1]:.2f}) ± {error:.2f} µm, and is now zero."
     )

@@ -10,6 +10,7 @@ from bluesky.utils import MsgGenerator, plan
 
 from ..core import Array, FitError
 from ..data import Step
+from ..data.internal import OffsetMap, SpotRadii
 from ..devices import Bench
 from ._edges import EdgeFinder, stage_for_edges
 from ._runs import check_steps, header, lit_run
@@ -81,13 +82,10 @@ def knife_edge(
         radii, errors = table[..., 0], table[..., 1]  # [beam, axis]
         rms = np.sqrt(np.mean(radii**2, axis=0))
         error = math.hypot((np.hypot(*(radii * errors)) / (2 * rms**2)).max(), stage_uncertainty)
-        values = {
-            "radius": rms.tolist(),
-            "pump": radii[0].tolist(),
-            "probe": radii[1].tolist(),
-            "uncertainty": error,
-        }
-        bench.calibrate("spot", uid, values, place=name)
+        spot = SpotRadii(
+            radius=rms.tolist(), pump=radii[0].tolist(), probe=radii[1].tolist(), uncertainty=error
+        )
+        bench.calibrate(spot.kind, uid, spot, place=name)
         print(
             f"The spot {name!r} is {1e6 * rms[0]:.2f} × {1e6 * rms[1]:.2f} µm, ± "
             f"{100 * error:.1f} %."
@@ -164,7 +162,7 @@ def calibrate_offset(
         )
     misfit = 2 * np.linalg.norm(actuators @ matrix.T - seen) / math.sqrt(2)
     error = math.hypot(max(table[:, 4:].max(), misfit) / reach, stage_uncertainty)
-    bench.calibrate("offset map", uid, {"matrix": matrix.tolist(), "uncertainty": error})
+    bench.calibrate(OffsetMap.kind, uid, OffsetMap(matrix=matrix.tolist(), uncertainty=error))
     print(
         f"The offset's map is {matrix.round(2).tolist()} µm for each unit, ± {100 * error:.1f} %."
     )

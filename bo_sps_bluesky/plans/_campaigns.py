@@ -10,9 +10,9 @@ import bluesky.plan_stubs as bps
 from bluesky.utils import MsgGenerator, plan
 
 from ..analysis import Campaign
-from ..analysis.internal import finished_runs
 from ..core import InputError
 from ..data import Recipe
+from ..data.internal import RunHeader
 from ..devices import Bench, InstrumentError
 from ..physics import Sample
 from ._measure import measure_tensor
@@ -39,12 +39,12 @@ def _campaign(
             "a campaign keeps its place in the catalog: call bench.use_catalog(catalog)"
         )
     done = {}
-    for point, run in finished_runs(catalog, name).items():
+    for point, run in catalog.campaign_runs(name).items():
         start = run.start
         if (
-            start["sample"]["name"],
+            RunHeader.sample_name(start),
             start["campaign"]["coordinates"],
-            start["bo_sps"]["simulated"],
+            RunHeader.is_simulated(start),
         ) != (told.name, label["coordinates"], bench.simulated):
             raise InputError(f"name: the catalog has another campaign called {name!r}")
         done[point] = start["uid"]

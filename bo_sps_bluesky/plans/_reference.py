@@ -9,11 +9,11 @@ from bluesky.utils import MsgGenerator, plan
 from ..analysis import FitResult, fit
 from ..core import FitError, InputError
 from ..data import IDENTITY, Recipe
+from ..data.internal import Witness
 from ..devices import Bench
 from ..physics import Layer, Sample
-from ._collect import measurement_of
 from ._measure import recipe_for, take_steps
-from ._runs import as_value, lit_run, measurement_header
+from ._runs import as_value, lit_run, measurement_header, measurement_so_far
 from ._stubs import in_background
 
 _SILICA = {"name": "witness", "material": "fused silica", "uncertainty": {"k": "2 %", "C": "2 %"}}
@@ -50,11 +50,11 @@ def _usual_recipe(bench: Bench, sample: Sample) -> Recipe:
     return recipe.replace(name="witness", steps=(*recipe.steps, between))
 
 
-def _findings(result: FitResult, film: Layer) -> dict[str, Any]:
+def _finding(result: FitResult, film: Layer) -> Witness:
     own = [f"{film.name}.{key}" for key in result.sample.layers[0].uncertainty]
     names = [name for name in (*own, *_BENCH) if name in result.parameters]
     index = [list(result.parameters).index(name) for name in names]
-    return {
+    found = {
         "film": {
             "name": film.name,
             "nominal": {k: v for k, v in film.parameters().items() if k != "G"},
@@ -65,6 +65,7 @@ def _findings(result: FitResult, film: Layer) -> dict[str, Any]:
         ],
         "correlations": [[result.correlations[i][j] for j in index] for i in index],
     }
+    return Witness.from_dict(found)
 
 
 @plan
@@ -113,14 +114,15 @@ def calibrate_reference(
     uid, events = yield from lit_run(bench, lambda: take_steps(bench, steps.steps), start, md)
     if position is not None:
         yield from bps.mv(stage, home)
-    result = yield from in_background(lambda: fit(measurement_of(start, events, uid)))
+    result = yield from in_background(lambda: fit(measurement_so_far(start | {"uid": uid}, events)))
     if result.quality > _WORST_QUALITY or result.asymmetry:
         raise FitError(
             "calibrate_reference: the witness does not fit as it should (residual "
             f"{result.quality:.1f} × noise), "
             "so nothing was changed. Run calibrate_offset, knife_edge and align_beams first"
         )
-    calibration = bench.calibrate("reference", uid, _findings(result, film))
-    for entry in calibration.values["parameters"]:
-        print(f"{entry['name']} = {result[entry['name']]}")
+    finding = _finding(result, film)
+    bench.calibrate(finding.kind, uid, finding)
+    for refined in finding.parameters:
+        print(f"{refined.name} = {result[refined.name]}")
     return uid

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import bluesky.plan_stubs as bps
@@ -10,10 +11,11 @@ import bluesky.preprocessors as bpp
 from bluesky.utils import Msg, MsgGenerator
 
 from ..analysis import DesignLimits
-from ..core import InputError, Value, versions
-from ..data import FORMAT, Axes, Recipe, Step
+from ..core import InputError, Value
+from ..data import Axes, Keys, Measurement, Recipe, Step, Streams
+from ..data.internal import RunHeader, measurement_from_events
 from ..devices import Bench, BenchFile
-from ..devices.internal import Calibrations
+from ..devices.internal import no_calibrations
 from ..physics import Sample, steady_rise
 from ._stubs import with_light
 
@@ -46,7 +48,7 @@ def as_argument(given: Any) -> Any:
 def design_limits(bench: Bench | BenchFile | str | os.PathLike[str]) -> DesignLimits:
     """A bench's range and errors, for `design`. A bench file is read without connecting."""
     file = bench.description if isinstance(bench, Bench) else as_value(BenchFile, bench)
-    known = bench.calibrations if isinstance(bench, Bench) else Calibrations(file.calibration)
+    known = bench.calibrations if isinstance(bench, Bench) else no_calibrations(file.calibration)
     beams = known.beam_uncertainties([place.name for place in file.spot.places])
     return DesignLimits(
         spots=tuple(place.radius for place in file.spot.places),
@@ -93,30 +95,31 @@ def heating_warnings(bench: Bench, sample: Sample, steps: Sequence[Step], axes: 
     ]
 
 
-def header(
-    bench: Bench, plan_name: str, kind: str, notes: Sequence[str], **arguments: Any
+def _start(
+    bench: Bench, plan_name: str, ours: RunHeader, arguments: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """What every start document has. The notes are raised as warnings, and go with the run."""
-    for note in notes:
-        warnings.warn(note, stacklevel=3)
+    for note in ours.warnings:
+        warnings.warn(note, stacklevel=4)
+    ours = replace(
+        ours, simulated=bench.simulated, calibrations=tuple(bench.calibrations.in_force())
+    )
     return {
         "plan_name": plan_name,
         "plan_args": {"bench": bench.name}
         | {key: as_argument(value) for key, value in arguments.items()},
         "detectors": [bench.pwa.name],
-        "bo_sps": {
-            "format": FORMAT,
-            "kind": kind,
-            "simulated": bench.simulated,
-            "versions": versions(),
-            "warnings": list(notes),
-        },
         "bench": bench.description.name,
         "instruments": [
             {"name": name, "identity": text} for name, text in bench.identities().items()
         ],
-        "calibration": [calibration.to_dict() for calibration in bench.calibrations.in_force()],
-    }
+    } | ours.to_start()
+
+
+def header(
+    bench: Bench, plan_name: str, kind: str, notes: Sequence[str], **arguments: Any
+) -> dict[str, Any]:
+    """What every start document has. The notes are raised as warnings, and go with the run."""
+    return _start(bench, plan_name, RunHeader(kind=kind, warnings=tuple(notes)), arguments)
 
 
 def measurement_header(
@@ -132,15 +135,21 @@ def measurement_header(
     """The start document of a run that can be fitted by itself."""
     check_steps(bench, recipe.steps)
     places = [bench.spot.find(step.spot).name for step in recipe.steps]
-    told, notes = bench.calibrations.applied_to(sample, places, with_reference=with_reference)
-    notes += heating_warnings(bench, told, recipe.steps, axes)
-    return header(bench, plan_name, "measurement", notes, **arguments) | {
-        "sample": told.to_dict(),
-        "recipe": recipe.to_dict(),
-        "axes": [list(row) for row in axes],
-        "num_points": len(recipe.steps),
-        "hints": {"dimensions": [[[bench.step.name], "primary"]]},
-    }
+    calibrated, notes = bench.calibrations.applied_to(sample, places, with_reference=with_reference)
+    ours = RunHeader(
+        warnings=(*notes, *heating_warnings(bench, calibrated, recipe.steps, axes)),
+        sample=calibrated,
+        recipe=recipe.to_dict(),
+        axes=axes,
+        planned=len(recipe.steps),
+    )
+    hints = {"dimensions": [[[Keys.STEP], Streams.WAVEFORMS]]}
+    return _start(bench, plan_name, ours, arguments) | {"hints": hints}
+
+
+def measurement_so_far(start: dict[str, Any], events: Iterable[dict[str, Any]]) -> Measurement:
+    """The measurement in a start document and the values that `take_waveform` returned."""
+    return measurement_from_events(start, [(Streams.WAVEFORMS, event) for event in events])
 
 
 def lit_run(
@@ -153,14 +162,14 @@ def lit_run(
 
     Text that the steps return becomes the stop document's reason.
     """
-    for key in {"sample", "bo_sps", "recipe", "axes"} & set(md or ()):
+    for key in RunHeader.RESERVED & set(md or ()):
         raise InputError(f"md: '{key}' is written by the plan, and a fit needs it: use another key")
     context = [bench.probe.current, bench.generator.low, bench.generator.high, bench.sample_stage]
     outcome = []
 
     def inner() -> MsgGenerator[None]:
         outcome.append((yield from with_light(steps(), bench)))
-        yield from bps.trigger_and_read([each for each in context if each], name="baseline")
+        yield from bps.trigger_and_read([each for each in context if each], name=Streams.BASELINE)
         yield from bps.checkpoint()
 
     def with_reason(message: Msg) -> Msg:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bo_sps_bluesky import InputError
-from bo_sps_bluesky.analysis import FitCallback
+from bo_sps_bluesky.analysis import FitCallback, fit
 from bo_sps_bluesky.core import FitError
 from bo_sps_bluesky.plans import (
     align_beams,
@@ -126,6 +126,13 @@ def test_witnesss_covariance_is_carried_with_its_correlations(story):
     assert told.bench.bandwidth == pytest.approx(2e8, rel=0.05)
     i, j = names.index("Al.thickness"), names.index("Al.C")
     assert covariance[i, j] < -0.7 * np.sqrt(covariance[i, i] * covariance[j, j])
+
+
+def test_refit_with_the_sample_file_keeps_the_calibration(story):
+    after = story["after"]
+    again = fit(after.measurements[0], sample=GUESS)
+    assert (again.sample, again.warnings) == (after.sample, after.warnings)
+    assert again["quartz.kc"].value == pytest.approx(after["quartz.kc"].value, rel=1e-6)
 
 
 def test_witness_is_not_applied_to_another_film(story):

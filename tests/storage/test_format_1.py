@@ -54,3 +54,9 @@ def test_files_of_format_1_open(example, name):
     folder, content = example
     (path,) = folder.glob(name)
     assert_is_the_run(load_job(path)[0], content)
+
+
+def test_a_later_version_reads_todays_result(example, monkeypatch):
+    (stored,) = example[1]["results"]
+    monkeypatch.setattr("bo_sps_bluesky.data._format.FORMAT", 2)
+    assert FitResult.from_dict(stored).fitted == stored["fitted"]

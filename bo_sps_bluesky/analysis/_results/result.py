@@ -9,6 +9,7 @@ import numpy as np
 
 from ...core import Array, InputError, suggest
 from ...data import FORMAT, Measurement
+from ...data.internal import check_format
 from ...physics import Sample
 from ...physics.internal import ELEMENTS
 from .._objective.terms import Curve
@@ -181,11 +182,7 @@ class FitValues:
     @classmethod
     def from_dict(cls, content: dict[str, Any]) -> Self:
         """A stored result. It has the numbers but not the curves: refit the run to plot it."""
-        if content.get("format") != FORMAT:
-            raise InputError(
-                f"this result has format {content.get('format')}, and this version of "
-                f"bo-sps-bluesky reads format {FORMAT}: upgrade it"
-            )
+        check_format(content, "this result")
         plain = ("fitted", "assumed", "undetermined", "warnings", "quality", "datasets", "runs")
         estimates = estimates_from_dict(content["parameters"])
         return cls(

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from ... import storage
 from ...core import BoSpsError
+from ...data.internal import RunHeader
 from .._report.fit_result import FitResult
 from .fit import fit
 
@@ -36,36 +37,39 @@ class FitCallback:
         self.result: FitResult | None = None
         self.error: Exception | None = None
         self._catalog, self._on_result = catalog, on_result
-        self._documents: dict[str, list[tuple[str, Any]]] = {}
-        self._run_of_descriptor: dict[str, str] = {}
+        from event_model import RunRouter  # not on import, since fitting a file needs none of it
+
+        self._router = RunRouter([self._follow_run])
 
     def __call__(self, name: str, document: Any) -> None:
         try:
-            self._take(name, document)
+            self._router(name, document)
+        except Exception:  # such as the documents of a run that began before the subscription
+            _log.debug("a document was passed over", exc_info=True)
+
+    def _follow_run(self, _: str, start: Any) -> tuple[list[Any], list[Any]]:
+        if RunHeader.kind_of(start) != "measurement":
+            return [], []
+        self.result = self.error = None
+        documents = []
+
+        def collect(name: str, document: Any) -> None:
+            documents.append((name, document))
+            if name == "stop":
+                self._fit_run(documents)
+
+        return [collect], []
+
+    def _fit_run(self, documents: list[tuple[str, Any]]) -> None:
+        try:
+            self.result = result = fit(storage.measurement_from_documents(documents))
+            if self._catalog is not None:
+                self._catalog.store_result(result.to_dict(), result.runs)
+            if self._on_result is not None:
+                self._on_result(result)
         except Exception as error:
             self.error = error
             _log.debug("the fit failed", exc_info=True)
             reason = error if isinstance(error, BoSpsError) else repr(error)
             outcome = "could not be stored or shown" if self.result else "failed"
             print(f"The fit {outcome}, and the run is unharmed: {reason}", file=sys.stderr)
-
-    def _take(self, name: str, document: Any) -> None:
-        if name == "start":
-            if document.get("bo_sps", {}).get("kind") == "measurement":
-                self._documents[document["uid"]] = [(name, document)]
-                self.result = self.error = None
-            return
-        uid = document.get("run_start") or self._run_of_descriptor.get(document.get("descriptor"))
-        if uid not in self._documents:
-            return
-        self._documents[uid].append((name, document))
-        if name == "descriptor":
-            self._run_of_descriptor[document["uid"]] = uid
-        elif name == "stop":
-            documents = self._documents.pop(uid)
-            self._run_of_descriptor = {d: r for d, r in self._run_of_descriptor.items() if r != uid}
-            self.result = result = fit(storage.measurement_from_documents(documents))
-            if self._catalog is not None:
-                self._catalog.store_result(result.to_dict(), [uid])
-            if self._on_result is not None:
-                self._on_result(result)

@@ -1,14 +1,14 @@
 """The results of a map or a series, and their plots."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from ...core import Array, InputError, suggest
 from ...physics import Sample
 from .._report.fit_result import FitResult
-from .._sources import when_needed
+from .._sources import lazy_runs
 from .batch import fit_each
 from .parallel import Workers
 
@@ -16,19 +16,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from ...storage import Catalog
-
-
-def finished_runs(catalog: "Catalog", name: str) -> dict[tuple[float, ...], Any]:
-    """The latest whole run at each point of a campaign."""
-    from tiled.queries import Key
-
-    found = catalog.client.search(Key("start.campaign.name") == name).search(
-        Key("stop.exit_status") == "success"
-    )
-    runs = sorted(found.values(), key=lambda run: run.start["time"])
-    # RE.stop() ends a run early, and still calls it a success.
-    whole = (r for r in runs if r.stop["num_events"].get("primary", 0) >= r.start["num_points"])
-    return {tuple(run.start["campaign"]["point"]): run for run in whole}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,7 +43,7 @@ class Campaign:
 
         With a `sample`, all are fitted again. New results are stored, if that is allowed.
         """
-        runs = list(finished_runs(catalog, name).values())
+        runs = list(catalog.campaign_runs(name).values())
         if not runs:
             raise InputError(f"the catalog has no finished run of a campaign called {name!r}")
         uids = [run.start["uid"] for run in runs]
@@ -66,7 +53,7 @@ class Campaign:
             for uid, stored in ((uid, latest.get(uid)) for uid in uids)
         ]
         missing = [number for number, result in enumerate(results) if result is None]
-        sources = when_needed(catalog, [runs[number] for number in missing])
+        sources = lazy_runs(catalog, [runs[number] for number in missing])
         refits = fit_each(
             sources, sample=sample, executor=executor, progress=progress and bool(missing)
         )

@@ -155,6 +155,11 @@ class Catalog:
                 until=until,
             )
 
+    def campaign_runs(self, name: str) -> dict[tuple[float, ...], Any]:
+        """The latest whole run at each point of the map or series of this name."""
+        with self._reading() as connection:
+            return search.campaign_runs(connection.runs, name)
+
     def summaries(self, **filters: Any) -> list[Document]:
         """What `bo-sps runs --json` prints: a dict for each of `runs(**filters)`."""
         runs = self.runs(**filters)
@@ -193,10 +198,11 @@ class Catalog:
         with self._writing() as connection:
             return notes.add(connection.calibrations, record, "the calibration")
 
-    def calibrations(self) -> list[Document]:
-        """All the calibrations, oldest first."""
+    def calibrations(self, **wanted: Any) -> list[Document]:
+        """The calibrations, oldest first: all, or those with fields such as `bench="lab"`."""
         with self._reading() as connection:
-            return notes.read(connection.calibrations, "calibration")
+            records = notes.read(connection.calibrations, "calibration")
+        return [each for each in records if all(each.get(k) == v for k, v in wanted.items())]
 
     def export(self, key: Key, path: str | os.PathLike[str]) -> list[Path]:
         """Write a run and its results to a .h5, .json or .csv file, replacing any that is there.

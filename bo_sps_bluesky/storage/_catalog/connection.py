@@ -12,8 +12,8 @@ from tiled.structures.core import Spec
 
 from ...core import BoSpsError
 from ...data import FORMAT
+from ...data.internal import check_format
 from .._errors import StorageError, brief
-from .._format import check_format
 
 # Results and calibrations sit beside the runs, so that neither becomes `runs[-1]`.
 _SPECS = {

@@ -18,8 +18,8 @@ from typing import Any
 import platformdirs
 
 from ...data import FORMAT
+from ...data.internal import check_format
 from .._errors import CatalogBusyError, StorageError
-from .._format import check_format
 from .._runs.journal import try_lock
 from .connection import Connection
 from .writer import complete

@@ -8,7 +8,7 @@ from typing import Any
 from tiled.queries import Contains
 
 from ...core import InputError
-from .._format import check_format
+from ...data.internal import check_format
 from .._runs.documents import Document, to_json
 
 

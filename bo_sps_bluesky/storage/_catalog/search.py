@@ -7,9 +7,10 @@ from typing import Any
 from tiled.queries import Comparison, Eq, Like
 
 from ...core import InputError
+from ...data import Streams
+from ...data.internal import DATA_STREAMS, RunHeader
 from .._runs.documents import Document
 from .._runs.journal import is_interrupted
-from .._runs.measurement import DATA_STREAMS
 from .._runs.parts import whole_name
 from .._runs.stored import metadata_of
 
@@ -88,6 +89,17 @@ def select(
     return sorted(runs.values(), key=lambda run: run.metadata["start"]["time"])
 
 
+def campaign_runs(runs: Any, name: str) -> dict[tuple[float, ...], Any]:
+    """The latest whole run at each point of a campaign."""
+    found = runs.search(Eq("start.campaign.name", name)).search(Eq("stop.exit_status", "success"))
+    return {
+        tuple(run.start["campaign"]["point"]): run
+        for run in sorted(found.values(), key=lambda run: run.start["time"])
+        # RE.stop() ends a run early, and still calls it a success.
+        if run.stop["num_events"].get(Streams.WAVEFORMS, 0) >= run.start["num_points"]
+    }
+
+
 def highest_scan_id(runs: Any) -> int:
     """Zero in an empty catalog. Imported runs bring their own, so it need not be the last."""
     highest = 0
@@ -109,19 +121,17 @@ def summarise(run: Any) -> Document:
     """What `bo-sps runs` shows of a run."""
     metadata = metadata_of(run)
     start, stop = metadata["start"], metadata.get("stop") or {}
-    sample, ours = start.get("sample"), start.get("bo_sps")
-    ours = ours if isinstance(ours, dict) else {}
     counts = stop.get("num_events", {})
     moment = datetime.datetime.fromtimestamp(start["time"]).astimezone()
     return {
         "uid": start["uid"],
         "scan_id": start.get("scan_id"),
         "time": moment.isoformat(timespec="seconds"),
-        "sample": sample.get("name") if isinstance(sample, dict) else sample,
+        "sample": RunHeader.sample_name(start),
         "operator": start.get("operator"),
         "plan": start.get("plan_name"),
-        "kind": ours.get("kind"),
-        "simulated": bool(ours.get("simulated")),
+        "kind": RunHeader.kind_of(start),
+        "simulated": RunHeader.is_simulated(start),
         "events": sum(counts.get(name, 0) for name in DATA_STREAMS)
         if stop
         else _events_so_far(run),

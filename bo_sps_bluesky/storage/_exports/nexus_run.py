@@ -10,7 +10,8 @@ import h5py
 import numpy as np
 
 from ...core import InputError
-from ...data import FORMAT
+from ...data import FORMAT, Keys
+from ...data.internal import RunHeader
 from .._runs.documents import Document
 from .._runs.record import Record, Stream
 from .._tables.hdf5_file import read_arrays
@@ -19,7 +20,10 @@ from .outline import from_outline, outline, parse_json
 _OUTLINE = "entry/bluesky/data"
 _RESERVED = ("bluesky", "result_")
 # Each signal that a viewer should plot, and its abscissa.
-_PLOTS = {"pwa_waveform": ("pwa_time",), "lockin_phase": ("lockin_position", "lockin_frequency")}
+_PLOTS: dict[str, tuple[str, ...]] = {
+    Keys.WAVEFORM: (Keys.TIME,),
+    Keys.LOCK_IN_PHASE: (Keys.LOCK_IN_POSITION, Keys.LOCK_IN_FREQUENCY),
+}
 _NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 
 
@@ -84,9 +88,7 @@ def _write_result(entry: Any, number: int, result: Document) -> None:
 def files(record: Record) -> dict[str, bytes]:
     """The content of the file, under the ending that its name gets: none."""
     start, buffer = record.start, io.BytesIO()
-    sample = start.get("sample")
-    name = sample.get("name") if isinstance(sample, dict) else sample
-    is_simulated = isinstance(start.get("bo_sps"), dict) and start["bo_sps"].get("simulated")
+    name, is_simulated = RunHeader.sample_name(start), RunHeader.is_simulated(start)
     title = f"{start.get('plan_name', 'run')}: {name}"
     # The newer layout has checksums, so damage is noticed. HDF5 1.10 of 2016 reads it.
     with h5py.File(buffer, "w", libver=("v110", "v110")) as file:

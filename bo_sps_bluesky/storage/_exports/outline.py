@@ -11,7 +11,7 @@ from event_model import DocumentNames, schema_validators
 
 from ...core import InputError, versions
 from ...data import FORMAT
-from .._format import check_format
+from ...data.internal import RunHeader, check_format
 from .._limits import MAX_VALUES, check_limit
 from .._runs.documents import Document, to_json
 from .._runs.metadata import with_inexact_as_text
@@ -103,8 +103,7 @@ def checked(record: Record) -> Record:
             raise InputError(f"{name!r:.60} cannot be the name of a run, a stream or a reading")
     if not 0 <= record.start["time"] < 1e11:
         raise InputError("its start time is not a date")
-    if "bo_sps" in record.start:
-        check_format(record.start["bo_sps"], "its run")
+    RunHeader.check_format(record.start, "its run")
     for result in record.results:
         check_format(result, "its result")
     return record

@@ -5,8 +5,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from ...core import InputError, suggest
-from .._setting import Setting
+from ...core import Duration, Frequency, InputError, Offset, Spot, Value, suggest
+from ...data import IDENTITY
+from ...data.internal import Duty, Face
 from .._tables.headings import DEGREES, HERTZ, METRES, PERIODS, SECONDS
 from .._tables.numbers import Decimal
 
@@ -51,11 +52,19 @@ Columns = Annotated[tuple[int | str, ...], BeforeValidator(_check_columns)]
 _Label = Annotated[str, BeforeValidator(lambda name: str(name) if type(name) is int else name)]
 
 
-class Entry(Setting):
+class Entry(Value):
     """A file, the setting at which it was taken, and whatever the file itself leaves open."""
 
     file: str = Field(min_length=1, max_length=4000)
     kind: Literal["waveform", "sweep", "scan"] = "waveform"
+    frequency: Frequency | None = None
+    spot: Spot
+    offset: Offset = (0.0, 0.0)
+    axes: Face = IDENTITY
+    label: str = Field("", max_length=1000)
+    duty: Duty | None = None
+    delay: Duration | None = None
+    use: Literal["phase", "amplitude", "both"] = "phase"
     run: _Label = Field("", max_length=200)
     range: Annotated[tuple[Any, Any], BeforeValidator(_check_range)] | None = None
     pump: str | None = Field(None, min_length=1, max_length=4000)
@@ -81,3 +90,13 @@ class Entry(Setting):
         if self.pump is not None and self.duty is not None:
             raise InputError("duty: the pump's own waveform sets it, so leave it out")
         return self
+
+    def beams(self) -> dict[str, Any]:
+        """The fields that every kind of dataset has."""
+        return {"spot": self.spot, "offset": self.offset, "axes": self.axes, "label": self.label}
+
+    def modulation(self) -> float:
+        """The frequency, for a kind of data that has just one."""
+        if self.frequency is None:
+            raise InputError("frequency: is missing")
+        return self.frequency

@@ -1,27 +1,20 @@
 """Making runs of the measurements in a job file."""
 
 import time
-import uuid
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from event_model import compose_run
 
-from ...core import InputError, versions
-from ...data import FORMAT, Dataset, Measurement, Sweep, Waveform
+from ...core import InputError
+from ...data import Keys, Measurement
+from ...data.internal import UNITS, RunHeader, event_from_dataset
 from .._exports.exchange import read_record
-from .._runs.documents import Document, Named
-from .._runs.measurement import MICRONS
+from .._runs.documents import Document
 from .._runs.record import Record
 from .job import read_job
-
-_UNITS = {
-    "pwa_frequency": "Hz",
-    "lockin_frequency": "Hz",
-    "lockin_phase": "degree",
-    **dict.fromkeys(("spot_x", "spot_y", "offset_x", "offset_y", "lockin_position"), "µm"),
-}
 
 
 def load_records(path: Path, metadata: Document) -> list[Record]:
@@ -33,63 +26,30 @@ def load_records(path: Path, metadata: Document) -> list[Record]:
     return [record]
 
 
-def _readings(dataset: Dataset) -> tuple[str, Document]:
-    data: dict[str, Any]
-    if isinstance(dataset, Waveform):
-        stream = "primary"
-        data = {"pwa_time": dataset.time, "pwa_waveform": dataset.signal}
-        data |= {"pwa_frequency": dataset.frequency, "pump_waveform": dataset.pump}
-    else:
-        stream = "sweep" if isinstance(dataset, Sweep) else "scan"
-        data = {"lockin_frequency": dataset.frequency, "lockin_phase": dataset.phase}
-        data["lockin_amplitude"] = dataset.amplitude
-        if not isinstance(dataset, Sweep):
-            data["lockin_position"] = dataset.position * MICRONS
-    for axis, spot, offset in zip("xy", dataset.spot, dataset.offset, strict=True):
-        data |= {f"spot_{axis}": spot * MICRONS, f"offset_{axis}": offset * MICRONS}
-    return stream, {key: value for key, value in data.items() if value is not None}
-
-
-def _setting(dataset: Dataset) -> Document:
-    values = {key: getattr(dataset, key, None) for key in ("label", "axes", "duty", "delay", "use")}
-    return {key: value for key, value in values.items() if value is not None}
-
-
-def _declaration(key: str, value: Any) -> Document:
+def _declaration(key: str, value: Any) -> Any:
     dtype = "array" if np.ndim(value) else "number"
     declared = {"source": "file", "dtype": dtype, "dtype_numpy": "<f8"}
-    return declared | {"shape": list(np.shape(value)), "units": _UNITS.get(key, "")}
+    return declared | {"shape": list(np.shape(value)), "units": UNITS.get(key, "")}
 
 
-def _documents(measurement: Measurement, metadata: Document) -> Iterator[Named]:
-    uid, now = str(uuid.uuid4()), time.time()
-    start = {
-        "uid": uid,
-        "time": now,
-        "sample": measurement.sample.to_dict(),
-        "num_points": len(measurement.datasets),
-        "source": measurement.metadata | {"run": measurement.name},
-        "bo_sps": {
-            "format": FORMAT,
-            "kind": "measurement",
-            "simulated": False,
-            "versions": versions(),
-            "warnings": list(measurement.warnings),
-            "datasets": [_setting(dataset) for dataset in measurement.datasets],
-        },
-    }
-    if taken := sorted(set(metadata) & set(start)):
+def _documents(measurement: Measurement, metadata: Document) -> Iterator[tuple[str, Any]]:
+    events = [event_from_dataset(dataset) for dataset in measurement.datasets]
+    ours = RunHeader(
+        warnings=measurement.warnings,
+        sample=measurement.sample,
+        planned=len(events),
+        datasets=tuple(details for _, _, details in events),
+    ).to_start() | {"source": measurement.metadata | {"run": measurement.name}}
+    if taken := sorted(set(metadata) & {*ours, "uid", "time"}):
         raise InputError(f"the metadata {', '.join(taken)} cannot be set for an imported run")
-    yield "start", {"plan_name": "import"} | metadata | start
-    counts: dict[str, int] = {}
-    for step, dataset in enumerate(measurement.datasets):
-        stream, data = _readings(dataset)
-        data["step"] = float(step)
-        counts[stream] = counts.get(stream, 0) + 1
+    now = time.time()
+    # Not validated: the catalog checks a user's metadata, and the datasets' keys may differ.
+    run = compose_run(time=now, metadata={"plan_name": "import"} | metadata | ours, validate=False)
+    yield "start", run.start_doc
+    for step, (stream, data, _) in enumerate(events):
+        data[Keys.STEP] = float(step)
         keys = {key: _declaration(key, value) for key, value in data.items()}
-        descriptor = {"uid": str(uuid.uuid4()), "run_start": uid, "time": now, "name": stream}
-        yield "descriptor", descriptor | {"data_keys": keys, "configuration": {}, "hints": {}}
-        event = {"descriptor": descriptor["uid"], "seq_num": counts[stream], "time": now}
-        yield "event", event | {"data": data, "timestamps": dict.fromkeys(data, now)}
-    stop = {"uid": str(uuid.uuid4()), "run_start": uid, "time": now, "exit_status": "success"}
-    yield "stop", stop | {"reason": "", "num_events": counts}
+        part = run.compose_descriptor(stream, keys, time=now, validate=False)
+        yield "descriptor", part.descriptor_doc
+        yield "event", part.compose_event(data, dict.fromkeys(data, now), time=now, validate=False)
+    yield "stop", run.compose_stop(time=now, validate=False)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...core import InputError, read_toml
-from ...data import Dataset, Measurement
+from ...data import Dataset, Measurement, Waveform
 from ...physics import Sample
 from .._exports.exchange import read_record
 from .._limits import MAX_DATA_TABLES, MAX_FILE_BYTES, MAX_JOB_BYTES, check_limit, read_bytes
@@ -130,4 +130,5 @@ def _read(entry: Entry, raw: dict[str, bytes], warnings: list[str]) -> Dataset:
                 raise InputError("its bins are not at the times of the probe's")
         except InputError as error:
             raise InputError(f"pump ({entry.pump!r:.200}): {error}") from None
-    return entry.model_copy(update={"frequency": frequency}).waveform(time, signal, pump)
+    timing = {"frequency": frequency, "duty": entry.duty, "delay": entry.delay}
+    return Waveform(time=time, signal=signal, pump=pump, **timing | entry.beams())

@@ -84,5 +84,24 @@ def read_lock_in(table: Table, entry: Entry, warnings: list[str]) -> Sweep | Sca
     rows = np.flatnonzero(keep)
     check_limit(len(rows), MAX_LOCK_IN_POINTS, "points")
     rows = rows[np.argsort(along[rows], kind="stable")]
-    build = entry.sweep if is_sweep else entry.scan
-    return build(along[rows], phase[rows], None if amplitude is None else amplitude[rows])
+    return _dataset(entry, along[rows], phase[rows], None if amplitude is None else amplitude[rows])
+
+
+def _dataset(entry: Entry, along: Array, phase: Array, amplitude: Array | None) -> Sweep | Scan:
+    """The datasets check the same, but cannot say which key of a job would help."""
+    if len(along) < 2:
+        raise InputError("it needs at least 2 rows of numbers")
+    readings = {"phase": phase, "amplitude": amplitude, "use": entry.use} | entry.beams()
+    if entry.kind == "sweep":
+        if along.min() <= 0 or along.max() > 1e12:
+            raise InputError(
+                f"its frequencies run from {along.min():g} to {along.max():g} Hz, which "
+                "cannot be: check kind, columns and frequency_unit, or leave rows out with range"
+            )
+        return Sweep(frequency=along, **readings)
+    if np.abs(along).max() > 0.1:
+        raise InputError(
+            f"its offsets reach {np.abs(along).max():g} m, which cannot be: "
+            "check kind, columns and offset_unit"
+        )
+    return Scan(frequency=entry.modulation(), position=along, **readings)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core import Array, InputError
-from .._setting import FEWEST_BINS
+from ...data.internal import FEWEST_BINS
 
 
 class PeriodError(InputError):

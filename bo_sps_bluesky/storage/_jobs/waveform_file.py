@@ -5,8 +5,8 @@ from contextlib import suppress
 import numpy as np
 
 from ...core import Array, InputError, to_number, with_prefix
+from ...data.internal import FEWEST_BINS
 from .._limits import MAX_BINS, check_limit
-from .._setting import FEWEST_BINS
 from .._tables import headings
 from .._tables.columns import waveform_columns
 from .._tables.headings import DEGREES, PERIODS, SECONDS

@@ -1,0 +1,210 @@
+"""Calibrations, and the one rule by which they reach a sample.
+
+Key by key, the sample's own word comes first, then a calibration, then what the bench assumes
+or the run recorded.
+"""
+
+from collections.abc import Iterable
+from datetime import UTC, datetime
+from typing import Any, TypeVar
+
+from pydantic import AwareDatetime, Field, field_validator
+
+from ..core import InputError, Value, suggest
+from ..physics import BenchInputs, Sample
+from ..physics.internal import with_beam_uncertainties
+from ._findings import BeamOverlap, Finding, OffsetMap, SpotRadii, Witness, stated_keys
+from ._format import FORMAT, check_format
+
+_Kind = TypeVar("_Kind", bound=Finding)
+
+
+class Calibration(Value):
+    """One plan's finding, as the catalog keeps it.
+
+    Parameters
+    ----------
+    kind : str
+        One of `Finding.kinds()`, such as "zero", "spot", "offset map" or "reference".
+    place : str, optional
+        For a spot, its name.
+    bench : str
+        The bench's name.
+    simulated : bool
+        Whether the bench was.
+    time : datetime
+        When it was measured, with a time zone.
+    run : str
+        The uid of the run that it came from.
+    values : dict
+        The finding as plain values. `finding` has them typed.
+
+    Examples
+    --------
+    >>> values = {"matrix": [[400, 0], [0, 400]], "uncertainty": 0.002}
+    >>> about = {"bench": "lab", "simulated": False, "time": "2025-03-31T12:00Z", "run": "3f2a"}
+    >>> Calibration(kind="offset map", values=values, **about).finding.uncertainty
+    0.002
+    """
+
+    format: int = FORMAT
+    kind: str
+    place: str = Field(default="", description="for a spot, its name")
+    bench: str
+    simulated: bool
+    time: AwareDatetime
+    run: str = Field(description="the uid of the run that it came from")
+    values: dict[str, Any]
+
+    @field_validator("format")
+    @classmethod
+    def _check_format(cls, number: int) -> int:
+        check_format({"format": number}, "it")
+        return number
+
+    @field_validator("kind")
+    @classmethod
+    def _check_kind(cls, kind: str) -> str:
+        if kind not in Finding.kinds():
+            raise InputError(f"unknown kind {kind!r:.40}: {suggest(kind, Finding.kinds())}")
+        return kind
+
+    @property
+    def finding(self) -> Finding:
+        """The values, checked and typed. Keys that the kind does not know are passed over."""
+        kind = Finding.kinds()[self.kind]
+        known = {key: value for key, value in self.values.items() if key in kind.model_fields}
+        return kind.from_dict(known, source=f"the {self.kind} calibration")
+
+
+def _calibrated(sample: Sample, calibrations: Iterable[Calibration]) -> tuple[Sample, list[str]]:
+    warnings = []
+    for calibration in calibrations:
+        sample, notes = calibration.finding.applied_to(sample)
+        warnings += notes
+    return sample, warnings
+
+
+def _typed_keys(bench: BenchInputs) -> set[str]:
+    """Those that a user wrote, even at their defaults. A table that we wrote has every key."""
+    is_ours = {"uncertainty", "fit", "bounds", "constraints"} <= bench.model_fields_set
+    return set() if is_ours else bench.model_fields_set & set(bench.parameters())
+
+
+def recalibrated(
+    sample: Sample, recorded: Sample, calibrations: Iterable[Calibration]
+) -> tuple[Sample, list[str]]:
+    """A new sample with the calibration that a `recorded` one has, and what to warn of."""
+    merged, warnings = _calibrated(sample, calibrations)
+    new, old = merged.bench, recorded.bench
+    own = stated_keys(new) | _typed_keys(sample.bench) | set(new.bounds)
+    inherited = [key for key in old.parameters() if key not in own]
+    has_own_list = "fit" in sample.bench.model_fields_set and sample.bench != BenchInputs()
+    bench = new.replace(
+        **{key: old.parameters()[key] for key in inherited},
+        uncertainty={
+            k: v for k, v in old.uncertainty.items() if k in (*inherited, *new.parameters())
+        }
+        | new.uncertainty,
+        fit=[*(key for key in old.fit if key in inherited and not has_own_list), *new.fit],
+        bounds={k: v for k, v in old.bounds.items() if k in inherited} | new.bounds,
+        constraints={k: v for k, v in old.constraints.items() if k in inherited} | new.constraints,
+    )
+    names = {f"bench.{key}" for key in inherited}
+    kept = [each for each in recorded.correlations if set(each.between) <= names]
+    default = BenchInputs().parameters()
+    warnings += [
+        f"With this sample, bench.{key} is {value:.6g} in place of the recorded {was:.6g}."
+        for key, value in bench.parameters().items()
+        if (was := old.parameters().get(key)) not in (value, default.get(key))
+        and key not in (*bench.fit, *old.fit)
+    ]
+    correlations = [*merged.correlations, *(c for c in kept if c not in merged.correlations)]
+    return merged.replace(bench=bench, correlations=correlations), warnings
+
+
+class Calibrations:
+    """The calibrations in force on a bench.
+
+    Parameters
+    ----------
+    spot_uncertainty, offset_uncertainty : float
+        The relative 2σ to assume of what has not been calibrated.
+    max_age : float
+        The seconds after which a calibration is called old.
+
+    Examples
+    --------
+    >>> Calibrations(0.02, 0.005, 30 * 86400).beam_uncertainties(["8 um"])
+    {'spot_scale': 0.02, 'offset_scale': 0.005}
+    """
+
+    def __init__(self, spot_uncertainty: float, offset_uncertainty: float, max_age: float) -> None:
+        self._assumed = {SpotRadii.kind: spot_uncertainty, OffsetMap.kind: offset_uncertainty}
+        self._max_age = max_age
+        self._latest: dict[tuple[str, str], Calibration] = {}
+
+    def add(self, calibration: Calibration) -> None:
+        """Put one in force, in place of the last of its kind and of those that it outdates."""
+        outdated = Finding.kinds()[calibration.kind].outdates
+        self._latest = {key: each for key, each in self._latest.items() if key[0] not in outdated}
+        self._latest[calibration.kind, calibration.place] = calibration
+
+    def in_force(self) -> list[Calibration]:
+        """The latest of each kind and place."""
+        return list(self._latest.values())
+
+    def find(self, kind: type[_Kind], place: str = "") -> _Kind | None:
+        """The finding in force of a class such as `SpotRadii`, or None."""
+        calibration = self._latest.get((kind.kind, place))
+        finding = calibration.finding if calibration else None
+        return finding if isinstance(finding, kind) else None
+
+    def stale(self) -> list[str]:
+        """A warning for each calibration that is old."""
+        ages = ((each, datetime.now(UTC) - each.time) for each in self.in_force())
+        return [
+            f"The {each.kind} calibration{f' of {each.place}' if each.place else ''} is "
+            f"{age.total_seconds() / 86400:.1f} days old: "
+            f"run {Finding.kinds()[each.kind].plan} again."
+            for each, age in ages
+            if age.total_seconds() > self._max_age
+        ]
+
+    def _uncertainty(self, kind: Any, place: str = "") -> float:
+        width = getattr(self.find(kind, place), "uncertainty", None)
+        return self._assumed.get(kind.kind, 0.0) if width is None else width
+
+    def beam_uncertainties(self, places: list[str]) -> dict[str, float]:
+        """The 2σ of the bench's parameters with the spots of these names, before any witness."""
+        zero = self._uncertainty(BeamOverlap)
+        return {
+            "spot_scale": max(self._uncertainty(SpotRadii, place) for place in places),
+            "offset_scale": self._uncertainty(OffsetMap),
+        } | ({"zero_x": zero, "zero_y": zero} if zero else {})
+
+    def applied_to(
+        self, sample: Sample, places: list[str], *, with_reference: bool = True
+    ) -> tuple[Sample, list[str]]:
+        """Tell a sample what is known of the bench and the film.
+
+        Parameters
+        ----------
+        sample : Sample
+            What its own bench table states, or fits, is left as it is.
+        places : list of str
+            The names of the spots that will be used.
+        with_reference : bool, optional
+            Whether to use the witness.
+
+        Returns
+        -------
+        sample : Sample
+            What to record with a run.
+        warnings : list of str
+            About old calibrations, and those that do not apply.
+        """
+        used = [each for each in self.in_force() if with_reference or each.kind != Witness.kind]
+        sample, warnings = _calibrated(sample, used)
+        widths = self.beam_uncertainties(places)
+        return with_beam_uncertainties(sample, widths), [*self.stale(), *warnings]

@@ -1,0 +1,212 @@
+"""What each calibration plan finds. A new kind of calibration is one more class here."""
+
+from typing import Any, ClassVar
+
+from ..core import Value
+from ..physics import BenchInputs, Correlation, Sample
+
+FILM_NOT_USED = "The witness's film was not used"
+_Pair = tuple[float, float]
+
+
+def stated_keys(bench: BenchInputs) -> set[str]:
+    """The keys on which a sample's bench table has its own word, which a calibration respects."""
+    default = BenchInputs().parameters()
+    changed = {key for key, value in bench.parameters().items() if value != default.get(key)}
+    return {*changed, *bench.uncertainty, *bench.fit, *bench.constraints}
+
+
+class Finding(Value):
+    """The typed `values` of a calibration. Each subclass is a kind that catalogs can hold.
+
+    Examples
+    --------
+    >>> Finding.kinds()["zero"].plan
+    'align_beams'
+    """
+
+    kind: ClassVar[str]
+    plan: ClassVar[str]
+    """The plan that measures it."""
+    outdates: ClassVar[tuple[str, ...]] = ()
+    """The kinds that were measured as corrections to this one, and fall with it."""
+
+    @staticmethod
+    def kinds() -> dict[str, type["Finding"]]:
+        """Each kind's class, by its stored name."""
+        return {each.kind: each for each in Finding.__subclasses__()}
+
+    def applied_to(self, sample: Sample) -> tuple[Sample, list[str]]:
+        """The sample with what this tells a fit, and what to warn of.
+
+        Measuring and fitting with another sample both call it. Most findings act on the
+        bench's readings instead, and leave the sample as it is.
+        """
+        return sample, []
+
+
+class BeamOverlap(Finding):
+    """Where pump and probe coincide.
+
+    Parameters
+    ----------
+    actuators : pair of float
+        The mirror's actuators there, in their own units.
+    moved_by : pair of float, optional
+        From the earlier zero, in m.
+    uncertainty : float, optional
+        2σ, in m.
+
+    Examples
+    --------
+    >>> BeamOverlap(actuators=(6.1, 5.9), uncertainty=5e-8).kind
+    'zero'
+    """
+
+    kind = "zero"
+    plan = "align_beams"
+
+    actuators: _Pair
+    moved_by: _Pair | None = None
+    uncertainty: float | None = None
+
+
+class SpotRadii(Finding):
+    """A spot's 1/e² radii in x and y.
+
+    Parameters
+    ----------
+    radius : pair of float
+        The rms of the pump's and the probe's, in m.
+    pump, probe : pair of float, optional
+        Each beam's own, in m.
+    uncertainty : float, optional
+        Relative 2σ.
+
+    Examples
+    --------
+    >>> SpotRadii(radius=(8.1e-6, 8.3e-6), uncertainty=0.01).outdates
+    ('reference',)
+    """
+
+    kind = "spot"
+    plan = "knife_edge"
+    outdates = ("reference",)
+
+    radius: _Pair
+    pump: _Pair | None = None
+    probe: _Pair | None = None
+    uncertainty: float | None = None
+
+
+class OffsetMap(Finding):
+    """The map from the mirror's actuators to the offset.
+
+    Parameters
+    ----------
+    matrix : 2 x 2 floats
+        µm of offset for a unit of each actuator.
+    uncertainty : float, optional
+        Relative 2σ.
+
+    Examples
+    --------
+    >>> OffsetMap(matrix=[[400, 0], [0, 400]]).kind
+    'offset map'
+    """
+
+    kind = "offset map"
+    plan = "calibrate_offset"
+    outdates = ("reference",)
+
+    matrix: tuple[_Pair, _Pair]
+    uncertainty: float | None = None
+
+
+class _Film(Value):
+    name: str
+    nominal: dict[str, float]
+
+
+class _Refined(Value):
+    name: str
+    value: float
+    uncertainty: float
+
+
+class Witness(Finding):
+    """The film and the bench's scales, as a known sample under the same film has refined them.
+
+    Parameters
+    ----------
+    film : dict
+        Its `name`, and the `nominal` values by which a later sample's film is recognised.
+    parameters : list of dict
+        Each refined parameter's full `name`, `value` and 2σ `uncertainty`, in SI units.
+    correlations : list of lists of float
+        Among `parameters`.
+
+    Examples
+    --------
+    >>> scale = {"name": "bench.spot_scale", "value": 1.01, "uncertainty": 0.004}
+    >>> film = {"name": "Al", "nominal": {}}
+    >>> witness = Witness(film=film, parameters=[scale], correlations=[[1]])
+    >>> sample, _ = witness.applied_to(Sample(layer=[{"name": "Al", "k": 170, "C": 2.4e6}]))
+    >>> sample.bench.spot_scale
+    1.01
+    """
+
+    kind = "reference"
+    plan = "calibrate_reference"
+
+    film: _Film
+    parameters: tuple[_Refined, ...]
+    correlations: tuple[tuple[float, ...], ...]
+
+    def applied_to(self, sample: Sample) -> tuple[Sample, list[str]]:
+        """The sample with the refined values and their correlations, and what to warn of.
+
+        What the sample fits or ties, and what its bench table states, is left as it is.
+        """
+        tables, given, widths = sample.tables(), sample.parameters(), sample.inputs()
+        refined = {each.name: each for each in self.parameters}
+        # A sample that comes from a calibrated run has these already.
+        present = {n for n, each in refined.items() if given.get(n) == each.value}
+        film = tables.get(self.film.name)
+        is_same_film = film is not None and all(
+            film.parameters().get(key) == value or f"{self.film.name}.{key}" in present
+            for key, value in self.film.nominal.items()
+        )
+
+        def is_taken(name: str) -> bool:
+            owner, _, key = name.rpartition(".")
+            if owner != "bench" and not is_same_film:
+                return False
+            if name in present and name in widths:  # unless the user has changed its uncertainty
+                return widths[name] == refined[name].uncertainty
+            if owner == "bench":
+                return key not in stated_keys(sample.bench)
+            return key not in (*tables[owner].fit, *tables[owner].constraints)
+
+        taken = list(filter(is_taken, refined))
+        changes: dict[str, dict[str, Any]] = {}
+        for name in taken:
+            owner, _, key = name.rpartition(".")
+            change = changes.setdefault(owner, {"uncertainty": dict(tables[owner].uncertainty)})
+            change[key], change["uncertainty"][key] = refined[name].value, refined[name].uncertainty
+        tables |= {owner: tables[owner].replace(**change) for owner, change in changes.items()}
+        names = list(refined)
+        correlations = [c for c in sample.correlations if not set(taken) & set(c.between)] + [
+            Correlation(between=(first, second), coefficient=self.correlations[i][j])
+            for i, first in enumerate(names)
+            for j, second in enumerate(names[:i])
+            if first in taken and second in taken
+        ]
+        bench = tables.pop("bench")
+        merged = sample.replace(
+            layers=tuple(tables.values()), bench=bench, correlations=correlations
+        )
+        reason = "is described differently here" if film else "is not a layer here"
+        return merged, [] if is_same_film else [
+            f"{FILM_NOT_USED}, since {self.film.name} {reason}."
+        ]

@@ -1,0 +1,170 @@
+"""The part of a start document that is ours."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+from ..core import InputError, versions
+from ..physics import Sample
+from ..physics.internal import IDENTITY, Axes, check_axes
+from ._calibration import Calibration
+from ._format import FORMAT, check_format
+
+_OURS = "bo_sps"
+
+
+def _calibrations(records: Any) -> tuple[Calibration, ...]:
+    found = []
+    for record in records if isinstance(records, list | tuple) else ():
+        with suppress(InputError):  # `md` may have put anything here
+            found.append(Calibration.from_dict(record))
+    return tuple(found)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class RunHeader:
+    """What a run says of itself before its first event.
+
+    Parameters
+    ----------
+    kind : str, optional
+        "measurement", which can be fitted, or "calibration".
+    simulated : bool, optional
+        Whether the bench was.
+    warnings : tuple of str, optional
+        For the result.
+    sample : Sample, optional
+        What the fit is told, with the calibrations merged in.
+    recipe : dict, optional
+        As `Recipe.to_dict` gives it.
+    axes : 3 x 3 tuple, optional
+        The bench's x, y and z in the sample's frame.
+    planned : int, optional
+        How many datasets there were to be.
+    calibrations : tuple of Calibration, optional
+        Those in force.
+    datasets : tuple of dict, optional
+        For an imported run, the fields of each dataset that are no readings.
+
+    Examples
+    --------
+    >>> start = RunHeader(kind="calibration", simulated=True).to_start()
+    >>> RunHeader.kind_of(start), RunHeader.from_start(start).simulated
+    ('calibration', True)
+    """
+
+    RESERVED: ClassVar[frozenset[str]] = frozenset({_OURS, "sample", "recipe", "axes"})
+    """The keys of a start document that a fit needs, and a user's metadata must leave alone."""
+
+    kind: str = "measurement"
+    simulated: bool = False
+    warnings: tuple[str, ...] = ()
+    sample: Sample | None = None
+    recipe: Mapping[str, Any] | None = None
+    axes: Axes = IDENTITY
+    planned: int | None = None
+    calibrations: tuple[Calibration, ...] = ()
+    datasets: tuple[Mapping[str, Any], ...] = ()
+
+    @staticmethod
+    def kind_of(start: Mapping[str, Any]) -> str | None:
+        """The `kind` in any start document, or None if the run is not one of ours."""
+        ours = start.get(_OURS)
+        return ours.get("kind") if isinstance(ours, Mapping) else None
+
+    @staticmethod
+    def is_simulated(start: Mapping[str, Any]) -> bool:
+        """Whether any start document says that its bench was simulated."""
+        ours = start.get(_OURS)
+        return isinstance(ours, Mapping) and bool(ours.get("simulated"))
+
+    @staticmethod
+    def sample_name(start: Mapping[str, Any]) -> Any:
+        """The name of the sample in any start document, or None."""
+        sample = start.get("sample")
+        return sample.get("name") if isinstance(sample, Mapping) else sample
+
+    @staticmethod
+    def check_format(start: Mapping[str, Any], what: str) -> None:
+        """Raise InputError, naming the run as `what`, if a later version wrote it."""
+        if _OURS in start:
+            check_format(start[_OURS], what)
+
+    @classmethod
+    def from_start(cls, start: Mapping[str, Any]) -> Self:
+        """Read a start document.
+
+        Parameters
+        ----------
+        start : dict
+            The document.
+
+        Returns
+        -------
+        RunHeader
+
+        Raises
+        ------
+        InputError
+            If it is not one of ours, is of a later format, or has a faulty sample.
+        """
+        name = f"run {start['uid']:.8}" if "uid" in start else "the run"
+        if _OURS not in start:
+            plan = start.get("plan_name")
+            raise InputError(
+                f"{name} ({plan!r:.60}) is not a BO-SPS measurement, so cannot be fitted"
+            )
+        cls.check_format(start, name)
+        ours, sample, axes = start[_OURS], None, IDENTITY
+        if ours.get("kind") == "measurement":
+            sample = Sample.from_dict(start.get("sample"), source=f"{name}: sample")
+            try:
+                axes = check_axes(start.get("axes") or IDENTITY)
+            except InputError as error:
+                raise InputError(f"{name}: {error}") from None
+        return cls(
+            kind=ours.get("kind"),
+            simulated=cls.is_simulated(start),
+            warnings=tuple(map(str, ours.get("warnings", ()))),
+            sample=sample,
+            recipe=start.get("recipe"),
+            axes=axes,
+            planned=start.get("num_points"),
+            calibrations=_calibrations(start.get("calibration")),
+            datasets=tuple(ours.get("datasets") or ()),
+        )
+
+    def to_start(self) -> dict[str, Any]:
+        """These keys of a start document, as plain values."""
+        ours = {
+            "format": FORMAT,
+            "kind": self.kind,
+            "simulated": self.simulated,
+            "versions": versions(),
+            "warnings": list(self.warnings),
+        }
+        start: dict[str, Any] = {_OURS: ours}
+        if self.datasets:
+            ours["datasets"] = list(self.datasets)
+        else:
+            start["calibration"] = [each.to_dict() for each in self.calibrations]
+        if self.sample is not None:
+            start["sample"] = self.sample.to_dict()
+        if self.recipe is not None:
+            start |= {"recipe": dict(self.recipe), "axes": [list(row) for row in self.axes]}
+        if self.planned is not None:
+            start["num_points"] = self.planned
+        return start
+
+    def has_step(self, step: float) -> bool:
+        """Whether an event's `step` is one that the header lists."""
+        return 0 <= step < len(self.datasets or (self.recipe or {}).get("step", ()))
+
+    def details_of(self, step: float) -> Mapping[str, Any]:
+        """The fields of a step's dataset that its event does not hold, such as its label."""
+        if not self.has_step(step):
+            return {}
+        if self.datasets:
+            return self.datasets[int(step)]
+        return {"label": (self.recipe or {})["step"][int(step)].get("name", "")}

@@ -1,0 +1,49 @@
+"""What a run calls its streams and readings, whatever the devices are called."""
+
+from typing import Final
+
+
+class Streams:
+    """The names of a run's streams.
+
+    Examples
+    --------
+    >>> Streams.WAVEFORMS
+    'primary'
+    """
+
+    WAVEFORMS: Final = "primary"
+    SWEEPS: Final = "sweep"
+    SCANS: Final = "scan"
+    BASELINE: Final = "baseline"
+    """The slow context."""
+
+
+class Keys:
+    """The names of an event's readings. docs/formats.md has their units.
+
+    Examples
+    --------
+    >>> Keys.WAVEFORM
+    'pwa_waveform'
+    """
+
+    WAVEFORM: Final = "pwa_waveform"
+    TIME: Final = "pwa_time"
+    FREQUENCY: Final = "pwa_frequency"
+    DURATION: Final = "pwa_duration"
+    NOISE: Final = "pwa_noise"
+    LEVEL: Final = "pwa_level"
+    AMPLITUDE: Final = "pwa_amplitude"
+    PUMP_WAVEFORM: Final = "pump_waveform"
+    PUMP_POWER: Final = "pump_power"
+    DUTY: Final = "generator_duty"
+    SPOT_X: Final = "spot_x"
+    SPOT_Y: Final = "spot_y"
+    OFFSET_X: Final = "offset_x"
+    OFFSET_Y: Final = "offset_y"
+    STEP: Final = "step"
+    LOCK_IN_FREQUENCY: Final = "lockin_frequency"
+    LOCK_IN_POSITION: Final = "lockin_position"
+    LOCK_IN_PHASE: Final = "lockin_phase"
+    LOCK_IN_AMPLITUDE: Final = "lockin_amplitude"

@@ -1,0 +1,99 @@
+"""Datasets with the sample that they were taken on."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+from ..core import InputError
+from ..physics import Sample
+from ._calibration import Calibration, recalibrated
+from ._datasets import Dataset, Waveform
+from ._events import pump_duty
+from ._findings import FILM_NOT_USED
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Measurement:
+    """All that a fit needs from one run, or from one group of a job's files.
+
+    Parameters
+    ----------
+    sample : Sample
+        What the fit is told, with the bench's calibration merged in.
+    datasets : sequence of Waveform, Sweep or Scan
+        The data.
+    name : str, optional
+        Tells this from others fitted with it: a job's `run` label, or the start of a uid.
+    uid : str, optional
+        The run's uid, if it is one.
+    simulated : bool, optional
+        Whether a simulator made the data.
+    warnings : tuple of str, optional
+        Passed on to the result: an interrupted run, an old calibration.
+    metadata : dict, optional
+        A run's start document, or where the files came from.
+    calibrations : tuple of Calibration, optional
+        Those that were merged into `sample`, and that another sample gets too.
+
+    Raises
+    ------
+    InputError
+        If `sample` is no Sample, or `datasets` holds anything else.
+
+    Examples
+    --------
+    >>> from bo_sps_bluesky.data import Sweep
+    >>> sample = Sample(layer=[{"name": "glass", "k": 1.0, "C": 1.6e6, "fit": ["k"]}])
+    >>> sweep = Sweep(frequency=[1e3, 1e4, 1e5], phase=[-8, -22, -38], spot="5 um")
+    >>> len(Measurement(sample=sample, datasets=[sweep]).datasets)
+    1
+    """
+
+    sample: Sample
+    datasets: tuple[Dataset, ...]
+    name: str = ""
+    uid: str | None = None
+    simulated: bool = False
+    warnings: tuple[str, ...] = ()
+    metadata: dict[str, Any] = field(default_factory=dict)
+    calibrations: tuple[Calibration, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.sample, Sample):
+            raise InputError(
+                f"sample: expected a Sample, not {self.sample!r:.40}: Sample.load reads a file"
+            )
+        given: Any = self.datasets
+        datasets = tuple(given) if hasattr(given, "__iter__") else (given,)
+        for number, dataset in enumerate(datasets, 1):
+            if not isinstance(dataset, Dataset):
+                raise InputError(
+                    f"datasets {number}: expected a dataset such as a Waveform, "
+                    f"not a {type(dataset).__name__}"
+                )
+        object.__setattr__(self, "datasets", datasets)
+
+    def with_sample(self, sample: Sample) -> Self:
+        """The same data with a new description of the specimen, and the same calibration.
+
+        Parameters
+        ----------
+        sample : Sample
+            What its bench table states wins, key by key. The other keys stay as recorded, and
+            a witness's film is used if the sample describes that film.
+
+        Returns
+        -------
+        Measurement
+            With a warning for each part of the calibration that no longer holds.
+        """
+        merged, notes = recalibrated(sample, self.sample, self.calibrations)
+        kept = [note for note in self.warnings if not note.startswith(FILM_NOT_USED)]
+        datasets = self.datasets
+        if "recipe" in self.metadata:  # so a duty is the generator's, and not the user's word
+            datasets = tuple(
+                replace(each, duty=pump_duty(each.duty, merged))
+                if isinstance(each, Waveform) and each.duty is not None
+                else each
+                for each in datasets
+            )
+        return replace(self, sample=merged, datasets=datasets, warnings=(*kept, *notes))

@@ -1,0 +1,29 @@
+"""What our other packages need of this one beyond its public names. It may change."""
+
+from ._calibration import Calibrations
+from ._datasets import FEWEST_BINS
+from ._events import DATA_STREAMS, UNITS, dataset_from_event, event_from_dataset
+from ._fields import Duty, Face
+from ._findings import BeamOverlap, Finding, OffsetMap, SpotRadii, Witness
+from ._format import check_format
+from ._header import RunHeader
+from ._run import measurement_from_events
+
+__all__ = [
+    "DATA_STREAMS",
+    "FEWEST_BINS",
+    "UNITS",
+    "BeamOverlap",
+    "Calibrations",
+    "Duty",
+    "Face",
+    "Finding",
+    "OffsetMap",
+    "RunHeader",
+    "SpotRadii",
+    "Witness",
+    "check_format",
+    "dataset_from_event",
+    "event_from_dataset",
+    "measurement_from_events",
+]
