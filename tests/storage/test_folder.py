@@ -5,7 +5,8 @@ import threading
 import pytest
 
 from bo_sps_bluesky import InputError
-from bo_sps_bluesky.storage import Catalog, CatalogBusyError, StorageError, _folder
+from bo_sps_bluesky.storage import Catalog, CatalogBusyError, StorageError
+from bo_sps_bluesky.storage._catalog import folder as _folder
 from tests.storage.runs import assert_holds, engine, measure, noisy
 
 

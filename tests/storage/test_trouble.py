@@ -8,7 +8,10 @@ from pathlib import Path
 
 import pytest
 
-from bo_sps_bluesky.storage import Catalog, StorageError, _journal, _recorder, _writer, load_job
+from bo_sps_bluesky.storage import Catalog, StorageError, load_job
+from bo_sps_bluesky.storage._catalog import recorder as _recorder
+from bo_sps_bluesky.storage._catalog import writer as _writer
+from bo_sps_bluesky.storage._runs import journal as _journal
 from tests.storage.runs import assert_holds, engine, measure, noisy
 
 
