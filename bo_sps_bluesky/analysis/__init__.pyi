@@ -15,5 +15,7 @@ from ._workflows.campaign import Campaign as Campaign
 from ._workflows.fit import fit as fit
 from ._workflows.monte_carlo import MonteCarloResult as MonteCarloResult
 from ._workflows.monte_carlo import monte_carlo as monte_carlo
+from ._workflows.objective import Objective as Objective
+from ._workflows.objective import objective as objective
 from ._workflows.stepwise import StepwiseResult as StepwiseResult
 from ._workflows.stepwise import stepwise as stepwise

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, Self
+from functools import cache
+from typing import Any, Self, get_args
 
 from pydantic import Field, field_validator, model_validator
 
@@ -34,6 +35,23 @@ def _unit_of(key: str) -> str:
     if key not in UNITS:
         raise InputError(f"unknown parameter {key!r:.60}: {suggest(str(key), UNITS)}")
     return UNITS[key]
+
+
+def _conditions(annotation: Any) -> list[Any]:
+    """All that is attached to a type, however deep in Optional, Annotated and Field."""
+    inner = [*get_args(annotation), *getattr(annotation, "metadata", ())]
+    return [annotation, *(found for each in inner for found in _conditions(each))]
+
+
+@cache
+def _allowed_range(table: type[Value], key: str) -> tuple[float, float]:
+    field = table.model_fields[key]
+    found = [*_conditions(field), *_conditions(field.annotation)]
+    lows, highs = (
+        [getattr(each, name) for each in found for name in names if hasattr(each, name)]
+        for names in (("gt", "ge"), ("lt", "le"))
+    )
+    return max(lows, default=-math.inf), min(highs, default=math.inf)
 
 
 class Parameterised(Value):
@@ -120,6 +138,10 @@ class Parameterised(Value):
         return {
             key: value for key, value in vars(self).items() if key in UNITS and value is not None
         }
+
+    def allowed_range(self, key: str) -> tuple[float, float]:
+        """The least and the most that a parameter can be. They reach far past any real one."""
+        return _allowed_range(type(self), key)
 
     def half_widths(self) -> dict[str, float]:
         """The stated 2σ uncertainties, in each parameter's own unit."""

@@ -3,7 +3,7 @@
 from ._axes import IDENTITY, Axes, check_axes
 from ._layer import TENSOR_KEYS
 from ._model import FAINTEST, digits_for
-from ._parameters import CONDUCTIVITY, UNITS
+from ._parameters import CONDUCTIVITY, UNITS, Parameterised
 from ._periodic import Synthesis, choose_synthesis, square_wave_integral
 from ._response import response_derivatives
 from ._sample import BENCH, with_beam_uncertainties
@@ -20,6 +20,7 @@ __all__ = [
     "TENSOR_KEYS",
     "UNITS",
     "Axes",
+    "Parameterised",
     "Row",
     "Stack",
     "Synthesis",

@@ -22,7 +22,7 @@ class Findings:
     parameters: dict[str, Estimate] = field(default_factory=dict)
     assumed: dict[str, float] = field(default_factory=dict)
     undetermined: dict[str, str] = field(default_factory=dict)
-    """Each name with its reason: "blind", "weak" or "bound"."""
+    """Each name with its reason: "blind", "weak", "bound" or "runaway"."""
     correlations: Array = field(default_factory=lambda: np.empty((0, 0)))
     errors: Errors | None = None
 
@@ -40,6 +40,17 @@ def at_bounds(space: Space, z: Array) -> Iterator[tuple[Variable, float]]:
         for bound in variable.bounds or ():
             if abs(here - variable.coordinate(bound)) < 1e-4:
                 yield variable, bound
+
+
+def runaways(space: Space, z: Array) -> list[Variable]:
+    """The variables that have run to a value that nothing has, with no bound of the user's."""
+    bounded = [variable for variable, _ in at_bounds(space, z)]
+    ends = zip(space.variables, z, *space.extremes, strict=False)
+    return [
+        variable
+        for variable, here, low, high in ends
+        if here and min(here - low, high - here) < 1e-2 and variable not in bounded
+    ]
 
 
 def _mixing_variance(quantity: Quantity, every: dict[str, Quantity], covariance: Array) -> float:
@@ -91,6 +102,7 @@ def summarise(
     findings, covariance = Findings(errors=errors), errors.covariance
     inputs = [variable.label for variable in space.variables[space.fitted : space.uncertain]]
     pinned = [space.variables.index(variable) for variable, _ in at_bounds(space, z)]
+    escaped = {space.variables.index(variable) for variable in runaways(space, z)}
     for name, quantity in every.items():
         gradient = quantity.gradient
         if quantity.key.startswith("_"):
@@ -104,7 +116,9 @@ def summarise(
             continue
         mixing = _mixing_variance(quantity, every, covariance)
         uncertainty = 2 * math.sqrt(max(float(gradient @ covariance @ gradient), 0.0) + mixing)
-        if name in hidden:
+        if escaped.intersection(movers):
+            reason = "runaway"
+        elif name in hidden:
             reason = "blind"
         elif set(movers) <= set(pinned):
             reason = "bound"

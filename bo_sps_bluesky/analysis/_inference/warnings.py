@@ -9,7 +9,8 @@ from .._objective.space import ANGLES, Space
 from .._results.result import Alternative
 from .._solver.minimise import MAX_EVALUATIONS
 from .._solver.solve import Solution
-from .estimates import Findings, at_bounds
+from .estimates import Findings, at_bounds, runaways
+from .profile import LOPSIDED
 from .propagation import input_inflation
 
 _OTHER_FACES = (
@@ -44,6 +45,11 @@ def about_undetermined(solution: Solution, findings: Findings) -> Iterator[str]:
             f"{variable.label} ran into its bound of {bound:g}, so it is given no value and the "
             "other values depend on that bound. Widen it, or check the model."
         )
+    if escaped := [variable.label for variable in runaways(space, solution.z)]:
+        yield (
+            f"The fit ran away: {', '.join(escaped)} went to a value that nothing has, so it is "
+            "undetermined. Check the columns, units and settings of the data, and the inputs."
+        )
     blind = [name for name, reason in findings.undetermined.items() if reason == "blind"]
     weak = [name for name, reason in findings.undetermined.items() if reason == "weak"]
     if blind:
@@ -63,18 +69,21 @@ def about_undetermined(solution: Solution, findings: Findings) -> Iterator[str]:
 
 def about_linearity(space: Space, findings: Findings) -> Iterator[str]:
     """Which uncertainties are too large for a symmetric interval to be trusted."""
-    rough = [
-        variable.label
+    wide = {
+        variable.label: estimate
         for variable in space.variables[: space.fitted]
         if variable.scale is None
         and (estimate := findings.parameters.get(variable.label))
-        and estimate.uncertainty > 0.25 * estimate.value
+        and estimate.uncertainty > LOPSIDED * estimate.value
+    }
+    ends = [
+        f"{name} is {e.interval_in_words()} {e.in_words()[2]}".rstrip()
+        if e.interval
+        else f"check {name} by Monte Carlo"
+        for name, e in wide.items()
     ]
-    if rough:
-        yield (
-            f"The uncertainty of {', '.join(rough)} is over 25 %. So wide an interval is lopsided "
-            "and may reach further upwards than stated: check it by Monte Carlo."
-        )
+    if wide:
+        yield f"An uncertainty over 25 % is lopsided, so quote its two ends: {'; '.join(ends)}."
 
 
 def _next_measurement(names: list[str]) -> str:

@@ -8,6 +8,7 @@ Every function takes a batch of points, so derivatives of the map cost one call.
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -178,6 +179,17 @@ class Space:
         low, high = np.array(pairs).reshape(-1, 2).T
         return low, high
 
+    @cached_property
+    def extremes(self) -> tuple[Array, Array]:
+        """`limits`, within the range that a sample allows. A fit that gets there has run away."""
+        tables = self.sample.tables()
+        pairs = [
+            [v.coordinate(end) for end in tables[v.owner].allowed_range(v.key)]
+            for v in self.variables[: self.moved]
+        ]
+        (least, most), (low, high) = np.array(pairs).reshape(-1, 2).T, self.limits()
+        return np.maximum(low, least), np.minimum(high, most)
+
     def values(self, z: Array, group: int = 0) -> Values:
         """Every parameter of one measurement, with its constraints applied."""
         given, ones = self._given[group], np.ones(z.shape[:-1])
@@ -212,16 +224,25 @@ class Space:
             return join(rows, BenchNumbers.of(values[BENCH]))
 
     def sample_at(self, z: Array, group: int = 0) -> Sample:
-        """One measurement's sample with the values at z."""
-        given = self._given[group]
-        return self.samples[group].with_values(
-            {
-                f"{owner}.{key}": float(value)
-                for owner, table in self.values(z, group).items()
-                for key, value in table.items()
-                if value != given[owner][key]
+        """One measurement's sample with the values at z, or the nearest that a sample allows."""
+        tables = self.samples[group].tables()
+        for owner, values in self.values(z, group).items():
+            table, given = tables[owner], self._given[group][owner]
+            changed = {
+                key: float(np.clip(np.clip(value, *table.allowed_range(key)), *bounds))
+                for key, value in values.items()
+                if value != given[key]
+                for bounds in [table.bounds.get(key, (-math.inf, math.inf))]
             }
-        )
+            # An amount that was stated for the start may be absurd beside a far smaller value.
+            kept = {
+                key: amount
+                for key, amount in table.uncertainty.items()
+                if key not in table.fit or isinstance(amount, str)
+            }
+            tables[owner] = table.replace(**changed, uncertainty=kept) if changed else table
+        *layers, bench = tables.values()
+        return self.samples[group].replace(layers=layers, bench=bench)
 
 
 def moved_to(measurement: Measurement, sample: Sample) -> Measurement:

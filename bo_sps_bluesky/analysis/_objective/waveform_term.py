@@ -109,7 +109,7 @@ class WaveformTerm(Term):
     def forget(self) -> None:
         """Have the next evaluation search the whole period for the delay."""
         known = self.dataset.delay
-        self._delay = None if known is None else known * self.dataset.frequency
+        self.delay = None if known is None else known * self.dataset.frequency
 
     def times(self, block: Block) -> Array:
         """Each bin's time since the pump came on, in periods."""
@@ -188,8 +188,8 @@ class WaveformTerm(Term):
     def expect(self, prediction: Prediction) -> Block:
         """Take the model itself, in K/W, as the data, to see what a measurement would tell."""
         own = _synthesis(prediction).integral_and_rate(prediction.responses[:, :1])
-        self._delay = 0.3 / self.bins.count  # edges seldom fall exactly between two bins
-        heated = self._heated(own, self._delay, self._duty(prediction))
+        self.delay = 0.3 / self.bins.count  # edges seldom fall exactly between two bins
+        heated = self._heated(own, self.delay, self._duty(prediction))
         self.data = self.bins.filled(heated)[:, _SHAPE]
         self.least_noise = 1e-5 * float(np.ptp(self.data))
         return self.evaluate(prediction)
@@ -197,7 +197,7 @@ class WaveformTerm(Term):
     def evaluate(self, prediction: Prediction) -> Block:
         responses, duty = prediction.responses, self._duty(prediction)
         every, own = map(_synthesis(prediction).integral_and_rate, (responses, responses[:, :1]))
-        delay = self._search_delay(own, duty) if self._delay is None else self._delay
+        delay = self._search_delay(own, duty) if self.delay is None else self.delay
         for remaining in reversed(range(_DELAY_STEPS)):
             table = self.bins.filled(self._heated(every, delay, duty))
             columns = {
@@ -209,7 +209,7 @@ class WaveformTerm(Term):
             if is_small or not remaining:
                 break
             delay += step
-        self._delay = delay + step
+        self.delay = delay + step
         slopes = table[:, 2:]
         if prediction.bench_slopes.duty.any() and self._pump is None:
             falling = self.bins.averages(own((self.bins.edges - delay - duty) % 1.0)[:, _SLOPE])
@@ -222,7 +222,7 @@ class WaveformTerm(Term):
             gain * slopes,
             gain=gain,
             baseline=baseline,
-            delay=self._delay,
+            delay=self.delay,
             amplitudes=amplitudes,
         )
 

@@ -66,15 +66,8 @@ def _mark_doubts(axes: Axes, campaign: Points, places: Array) -> None:
         chosen = [bool(result and result.verdict == verdict) for result in campaign.results]
         if any(chosen):
             edge = "white" if verdict == "suspect" else "darkorange"
-            axes.scatter(
-                *places[chosen].T,
-                90,
-                colour,
-                marker=marker,
-                edgecolors=edge,
-                label=verdict,
-                zorder=3,
-            )
+            x, y = places[chosen].T
+            axes.scatter(x, y, 90, colour, marker=marker, edgecolors=edge, label=verdict, zorder=3)
 
 
 def campaign_figure(campaign: Points, names: list[str] | None) -> Figure:

@@ -1,10 +1,12 @@
 """One weighted least-squares minimisation, by lmfit."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import lmfit
 import numpy as np
+from lmfit.minimizer import AbortFitException
 
 from ...core import Array, ResolutionError
 from .._objective.noise import LOOSE_PRIOR, prior_precision
@@ -45,7 +47,7 @@ def linearise(problem: Problem, z: Array, blocks: list[Block], weights: Weights)
 
 def is_converged(problem: Problem, point: Point, slack: float = 1.0) -> bool:
     """Whether a Gauss-Newton step would gain next to nothing."""
-    low, high = problem.space.limits()
+    low, high = problem.space.extremes
     z, gradient = point.z[: len(low)], point.residual @ point.jacobian
     free = np.where(gradient > 0, z - low, high - z) > 1e-5
     gram = (point.jacobian.T @ point.jacobian)[np.ix_(free, free)]
@@ -94,16 +96,15 @@ class _Objective:
         return is_done or self.evaluations >= self.budget
 
 
-def minimise(
-    problem: Problem, start: Point, weights: Weights, *, rough: bool = False
+def _least_squares(
+    problem: Problem, start: Point, weights: Weights, rough: bool, limits: tuple[Array, Array]
 ) -> tuple[Point, bool]:
-    """The best point found from `start`, and whether the search ended by itself."""
     if is_converged(problem, start):
         return start, True
     objective, parameters = _Objective(problem, start, weights, rough), lmfit.Parameters()
-    for number, (low, high) in enumerate(zip(*problem.space.limits(), strict=True)):
+    for number, (low, high) in enumerate(zip(*limits, strict=True)):
         here = start.z[number]
-        parameters.add(f"z{number}", 0.0, min=min(low - here, 0), max=max(high - here, 0))
+        parameters.add(f"step_{number}", 0.0, min=min(low - here, 0), max=max(high - here, 0))
     minimizer = lmfit.Minimizer(
         objective.residual,
         parameters,
@@ -111,6 +112,25 @@ def minimise(
         nan_policy="propagate",
         calc_covar=False,
     )
-    with np.errstate(invalid="ignore", over="ignore"):
+    # lmfit evaluates once more after SciPy has ended, and lets a stop at that call escape.
+    with np.errstate(invalid="ignore", over="ignore"), suppress(AbortFitException):
         minimizer.least_squares(jac=objective.jacobian, x_scale=1.0, xtol=1e-5, ftol=1e-8)
     return objective.best, objective.evaluations < objective.budget
+
+
+def minimise(
+    problem: Problem, start: Point, weights: Weights, *, rough: bool = False
+) -> tuple[Point, bool]:
+    """The best point found from `start`, and whether the search ended by itself."""
+    space = problem.space
+    point, converged = _least_squares(problem, start, weights, rough, space.limits())
+    z = point.z.copy()
+    z[: space.moved] = np.clip(z[: space.moved], *space.extremes)
+    if np.array_equal(z, point.z):
+        return point, converged
+    # Bounds reshape every step of the search, so the extremes are set only for a runaway.
+    try:
+        start = linearise(problem, z, problem.evaluate(z, space.moved), weights)
+    except ResolutionError:
+        return start, False
+    return _least_squares(problem, start, weights, rough, space.extremes)

@@ -54,7 +54,7 @@ def canonical(space: Space, z: Array) -> Array:
 
 def is_allowed(space: Space, z: Array) -> bool:
     """Whether z is within the bounds, and a sample that can exist."""
-    low, high = space.limits()
+    low, high = space.extremes
     inside = np.all((low <= z[: space.moved]) & (z[: space.moved] <= high))
     return bool(inside) and all(is_physical(space.numbers(z, view)) for view in space.views)
 

@@ -22,6 +22,7 @@ from .._inference.bench_checks import (
     paired_axes,
 )
 from .._inference.estimates import Findings, assess, widen_to_close_twin
+from .._inference.profile import add_intervals
 from .._inference.twins import (
     edge_twins,
     exact_twins,
@@ -36,6 +37,7 @@ from .._objective.threads import single_threaded
 from .._report.fit_result import FitResult
 from .._results.curves import dataset_summaries, quality_of
 from .._results.result import Alternative
+from .._solver.joint import reconcile
 from .._solver.solve import Solution, search_tilt_directions, search_widely, solve
 from .._sources import Source, gather
 
@@ -58,11 +60,12 @@ def usable(measurements: Iterable[Measurement]) -> tuple[tuple[Measurement, ...]
             kept.append(replace(measurement, datasets=tuple(datasets)))
     if not kept:
         raise FitError(" ".join(["there are no data to fit.", *left_out[:3]]))
-    if not kept[0].sample.fitted() and not (
-        kept[0].sample.options.refine_inputs and kept[0].sample.inputs()
+    joint, shared = reconcile(kept)
+    if not any(
+        m.sample.fitted() or (m.sample.options.refine_inputs and m.sample.inputs()) for m in joint
     ):
         raise InputError('fit: nothing is marked to be fitted: add, say, fit = ["k"] to a layer')
-    return tuple(kept), notes + left_out
+    return joint, notes + left_out + shared
 
 
 def _solve(measurements: tuple[Measurement, ...]) -> Solution:
@@ -108,6 +111,11 @@ def _with_twins(solution: Solution) -> list[tuple[Solution, Findings]]:
     return sorted(found, key=lambda pair: rank_of_twin(space, pair[0].z))
 
 
+def best_solution(data: Source | Iterable[Source], sample: Any) -> Solution:
+    """The solution that `fit` reports."""
+    return _with_twins(_best_fit(*usable(gather(data, sample)))[0])[0][0]
+
+
 @single_threaded
 def fit(
     data: Source | Iterable[Source], *, sample: Sample | str | os.PathLike[str] | None = None
@@ -132,6 +140,7 @@ def fit(
     ]
     for _, other in twins:
         widen_to_close_twin(findings, other, fitted)
+    add_intervals(solution, findings)
     asymmetry: dict[str, Any] = {}
     is_checked = space.sample.options.check_offsets and any(map(paired_axes, measurements))
     if zero_was_fitted or (is_checked and shows_tilt(space.sample, findings)):

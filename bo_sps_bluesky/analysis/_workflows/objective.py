@@ -1,0 +1,221 @@
+"""A fit's residual as lmfit takes it."""
+
+import ast
+import keyword
+import math
+import os
+import re
+from collections.abc import Iterable
+
+import lmfit
+import numpy as np
+
+from ...core import Array, InputError, ResolutionError
+from ...data import Measurement
+from ...physics import Sample
+from .._objective.problem import Problem
+from .._objective.space import ANGLES, DIAGONALS_OF, Variable, moved_to
+from .._objective.threads import single_threaded
+from .._solver.solve import Solution
+from .._sources import Source
+from .fit import best_solution
+
+_REACH = 30.0  # a positive value's bounds, as a factor
+_IMPOSSIBLE = 1e8  # each residual of a sample that cannot be; finite, since lmfit refuses others
+
+
+def _identifiers(labels: Iterable[str]) -> dict[str, str]:
+    """A distinct name that lmfit's expressions can hold, for each label."""
+    found: dict[str, str] = {}
+    for label in labels:
+        name = re.sub(r"[^A-Za-z0-9]+", "_", label).strip("_")
+        if name[0].isdigit() or "_" not in name or keyword.iskeyword(name):
+            name = f"layer_{name}"
+        while name in found.values():
+            name += "_"
+        found[label] = name
+    return found
+
+
+def _all_free(measurement: Measurement, model: Sample, separate: list[str]) -> Measurement:
+    """The measurement at its best fit, with nothing fitted, bounded or tied."""
+    *layers, bench = (t.replace(fit=(), bounds={}, constraints={}) for t in model.tables().values())
+    options = model.options.replace(separate=separate)
+    return moved_to(measurement, model.replace(layers=layers, bench=bench, options=options))
+
+
+class Objective:
+    """The weighted residual of a fit as a function of `lmfit.Parameters`. `objective` makes one.
+
+    Attributes
+    ----------
+    parameters : lmfit.Parameters
+        Every parameter of the sample and the bench, in SI units and degrees, at our own best fit.
+        What the sample fits has `vary` set, and its constraints are `expr`s. All are bounded:
+        where the sample states no bounds, a positive value may change 30-fold.
+    names : dict of str to str
+        lmfit's name for each of a result's: "quartz.kc" is "quartz_kc", "Al.G[a]" is "Al_G_a".
+
+    Examples
+    --------
+    See `objective`.
+    """
+
+    def __init__(self, solution: Solution) -> None:
+        space, measurements = solution.problem.space, solution.problem.measurements
+        separate = {v.name for v in space.variables if len(v.groups) < len(measurements)}
+        if separate:
+            separate |= set(space.constraints)
+        self._problem = Problem(
+            [
+                _all_free(each, space.sample_at(solution.z, group), sorted(separate))
+                for group, each in enumerate(measurements)
+            ],
+            probes=space.sample.parameters(),
+        )
+        self._weights = np.concatenate(solution.weights)
+        if space.sample.options.loss == "waveform":  # so that a misfit widens lmfit's errors too
+            sizes = [len(weights) for weights in solution.weights]
+            self._weights /= np.sqrt(np.repeat(solution.noise.widening, sizes))
+        self._variables = variables = self._problem.space.variables
+        self.names = _identifiers(variable.label for variable in variables)
+        self._problem.evaluate(self._problem.space.origin(), 0)
+        self._delays = {term: term.delay for term in self._problem.waveforms.values()}
+
+        inputs = space.variables[space.fitted : space.uncertain]
+        self._inputs = {self.names[variable.label]: variable for variable in inputs}
+        self._whitening = np.linalg.cholesky(np.linalg.inv(space.input_covariance)).T
+
+        self.parameters = lmfit.Parameters()
+        moved = {variable.label for variable in space.variables[: space.moved]}
+        for variable in variables:
+            low, high = self._bounds(variable, space.samples[variable.groups[0]])
+            name = self.names[variable.label]
+            self.parameters.add(name, variable.start, variable.label in moved, low, high)
+        for name in space.constraints:
+            for variable in (each for each in variables if each.name == name):
+                formula = space.sample.tables()[variable.owner].constraints[variable.key]
+                tied = self.parameters[self.names[variable.label]]
+                tied.set(expr=self._expression(formula, variable), min=-np.inf, max=np.inf)
+
+    def _bounds(self, variable: Variable, given: Sample) -> tuple[float, float]:
+        table, best = given.tables()[variable.owner], variable.start
+        if variable.key in table.bounds:
+            return table.bounds[variable.key]
+        start = table.parameters()[variable.key]
+        if variable.key in ANGLES:
+            low, high = min(best, start) - 90, max(best, start) + 90
+        elif variable.scale is None:
+            low, high = min(best, start) / _REACH, max(best, start) * _REACH
+        else:
+            reach = variable.scale * (2 if variable.key in DIAGONALS_OF else 5)
+            low, high = best - reach, best + reach
+        # Off-centre, since lmfit's difference steps shrink to nothing midway between the bounds.
+        least, most = table.allowed_range(variable.key)
+        return max(low, least), min(high + 0.1 * (high - low) * bool(variable.scale), most)
+
+    def _expression(self, formula: str, tied: Variable) -> str:
+        """A constraint of the sample, in lmfit's names."""
+
+        def renamed(owner: str, key: str) -> ast.Name:
+            index = self._problem.space.index(f"{owner}.{key}", tied.groups[0])
+            return ast.Name(self.names[self._variables[index or 0].label])
+
+        class Renamer(ast.NodeTransformer):
+            def visit_Name(self, node: ast.Name) -> ast.Name:
+                return node if node.id == "sqrt" else renamed(tied.owner, node.id)
+
+            def visit_Attribute(self, node: ast.Attribute) -> ast.Name:
+                return renamed(ast.unparse(node.value), node.attr)
+
+        return ast.unparse(Renamer().visit(ast.parse(formula.strip(), mode="eval")))
+
+    def _point(self, parameters: lmfit.Parameters) -> Array:
+        if missing := [name for name in self.names.values() if name not in parameters]:
+            raise InputError(
+                f"parameters: {', '.join(missing)} is missing: start from objective.parameters"
+            )
+        values = (parameters[self.names[variable.label]].value for variable in self._variables)
+        return np.array([v.coordinate(x) for v, x in zip(self._variables, values, strict=True)])
+
+    def _priors(self, parameters: lmfit.Parameters) -> Array:
+        """How far the uncertain inputs are from the values stated, in σ."""
+        pulls = [v.coordinate(parameters[name].value) for name, v in self._inputs.items()]
+        is_free = any(parameters[name].vary or parameters[name].expr for name in self._inputs)
+        # The tolerance is for the rounding of lmfit's own transformation of bounded values.
+        if not is_free and np.all(np.abs(pulls) < 1e-12):
+            return np.empty(0)
+        return self._whitening @ np.clip(pulls, -_IMPOSSIBLE, _IMPOSSIBLE)
+
+    @single_threaded
+    def residual(self, parameters: lmfit.Parameters) -> Array:
+        """Model minus data, each point over its noise, with gains, baselines and delays fitted.
+
+        Parameters
+        ----------
+        parameters : lmfit.Parameters
+            `self.parameters`, or a changed copy. More may be added, for use in an `expr`.
+
+        Returns
+        -------
+        ndarray
+            One value for each point. If an input with a stated uncertainty is freed or moved,
+            the pulls of all such inputs follow, as a prior. A tensor that is not positive definite
+            gives huge values, from which every method turns back.
+
+        Raises
+        ------
+        InputError
+            If a parameter is missing.
+        """
+        z, problem = self._point(parameters), self._problem
+        for term, delay in self._delays.items():  # so that no call depends on the one before
+            term.delay = delay
+        try:
+            if not math.isfinite(z.sum()) or problem.tilt(z) > problem.steepest:
+                raise ResolutionError("there is no such sample")
+            residual = self._weights * np.concatenate([b.residual for b in problem.evaluate(z, 0)])
+        except ResolutionError:
+            residual = np.full(len(self._weights), _IMPOSSIBLE)
+        return np.concatenate([residual, self._priors(parameters)])
+
+    def __repr__(self) -> str:
+        free = ", ".join(name for name, each in self.parameters.items() if each.vary)
+        return f"<objective of {len(self._weights)} points in {free}>"
+
+
+@single_threaded
+def objective(
+    data: Source | Iterable[Source], sample: Sample | str | os.PathLike[str] | None = None
+) -> Objective:
+    """The fit as a problem for lmfit: for its other methods, `conf_interval`, emcee or an `expr`.
+
+    The data are fitted once, which finds each dataset's noise and the bench's faults. lmfit's
+    errors count the noise, and an input's uncertainty only if you set its `vary`.
+
+    Parameters
+    ----------
+    data : run, path, Measurement, or a list of these
+        As for `fit`.
+    sample : Sample or path, optional
+        Replaces the sample that was recorded with them.
+
+    Returns
+    -------
+    Objective
+        With `parameters` and `residual(parameters)`.
+
+    Raises
+    ------
+    InputError, FitError
+        As `fit` does.
+
+    Examples
+    --------
+    >>> import lmfit
+    >>> silica = objective("analysis/silica-job.toml")
+    >>> found = lmfit.minimize(silica.residual, silica.parameters)
+    >>> round(found.params["silica_k"].value, 1)
+    1.4
+    """
+    return Objective(best_solution(data, sample))
