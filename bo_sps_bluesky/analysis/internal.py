@@ -2,19 +2,19 @@
 
 from ._design.candidates import safe_power
 from ._design.design import choose_steps
-from ._design.targets import Target, check_wishes, standing
+from ._design.targets import Target, check_targets, distance_to_target
 from ._report.tables import plain, sensitivity_table, table_of
 from ._sources import gather, lazy_runs
 
 __all__ = [
     "Target",
-    "check_wishes",
+    "check_targets",
     "choose_steps",
+    "distance_to_target",
     "gather",
     "lazy_runs",
     "plain",
     "safe_power",
     "sensitivity_table",
-    "standing",
     "table_of",
 ]

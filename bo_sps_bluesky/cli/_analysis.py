@@ -70,8 +70,8 @@ def demo(
 
         output.mkdir(parents=True, exist_ok=True)
         bench = simulated_bench(paper_sample(case, flux), seed=seed)  # it alone has the truth
-        told, location = paper_guess(case, flux), catalog or str(output / "catalog")
-        result = measure_and_fit(bench, told, paper_recipe(case), location, {})
+        stack, location = paper_guess(case, flux), catalog or str(output / "catalog")
+        result = measure_and_fit(bench, stack, paper_recipe(case), location, {})
         steps = analysis.stepwise(result)
     _show(result, {"stepwise": steps} if stepwise else {}, as_json)
     name = f"case-{case}-{flux}"

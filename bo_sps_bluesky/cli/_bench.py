@@ -51,14 +51,14 @@ def measure(
     from ..data import Recipe
     from ..physics import Sample
 
-    told, steps = Sample.load(sample), Recipe.load(recipe) if recipe else None
+    stack, steps = Sample.load(sample), Recipe.load(recipe) if recipe else None
     with chatter_to_stderr():
         from ..sim import open_bench
         from ._measuring import measure_and_fit
 
         with closing(open_bench(bench)) as opened:
             result = measure_and_fit(
-                opened, told, steps, catalog, {"operator": operator} if operator else {}
+                opened, stack, steps, catalog, {"operator": operator} if operator else {}
             )
     if as_json:
         print_json(result.to_dict())

@@ -9,7 +9,7 @@ import numpy as np
 from bluesky.utils import MsgGenerator, plan
 
 from ..analysis import DesignLimits, FitResult, fit, forecast
-from ..analysis.internal import Target, check_wishes, choose_steps, standing
+from ..analysis.internal import Target, check_targets, choose_steps, distance_to_target
 from ..core import InputError, to_number
 from ..data import IDENTITY, Axes, Keys, Recipe, Step, check_axes
 from ..data.internal import RunHeader
@@ -85,7 +85,7 @@ class _Loop:
         """The next steps, or none and the reason for stopping."""
         result = fit(measurement_so_far(self.start, self.events))
         model, axes = result.models[0], RunHeader.from_start(self.start).axes
-        excesses, noise_shares = standing(result, self.wanted, self.target)
+        excesses, noise_shares = distance_to_target(result, self.wanted, self.target)
         if excesses.max() <= 1:
             return [], "the target was reached"
         spent = sum(step.duration + self.limits.overhead for step in self.steps)
@@ -134,7 +134,8 @@ def measure_adaptive(
     bench : Bench
         The bench.
     sample : Sample, dict or path
-        What the fit is to be told. Its conductivity may be ten times off.
+        The stack as it is known, with what to fit and starting values.
+        Its conductivity may be ten times off.
     target : float, str or dict
         The relative 2σ to reach, such as 0.02 or "2 %", for all that is wanted or by name.
     time : float or str
@@ -149,24 +150,24 @@ def measure_adaptive(
     md : dict, optional
         More metadata.
     """
-    told, face = as_value(Sample, sample), IDENTITY if axes is None else check_axes(axes)
-    told = told.replace(options=told.options.replace(refine_inputs=refine_inputs))
+    stack, face = as_value(Sample, sample), IDENTITY if axes is None else check_axes(axes)
+    stack = stack.replace(options=stack.options.replace(refine_inputs=refine_inputs))
     budget, limits, first = (
         to_number(time, "s"),
         design_limits(bench),
-        _first_look(bench, told, face),
+        _first_look(bench, stack, face),
     )
     needed = sum(step.duration + limits.overhead for step in first.steps)
     if budget < needed:
         raise InputError(f"time: the first look alone takes {needed:.0f} s")
-    names = check_wishes(told, wanted, target, face)
+    names = check_targets(stack, wanted, target, face)
     listed = (
         [{"name": name, "target": each} for name, each in target.items()]
         if isinstance(target, dict)
         else target
     )
     start = measurement_header(
-        bench, "measure_adaptive", told, first, face, target=listed, time=budget, wanted=names
+        bench, "measure_adaptive", stack, first, face, target=listed, time=budget, wanted=names
     )
     del start["num_points"]
     loop = _Loop(start, limits, budget, names, target)

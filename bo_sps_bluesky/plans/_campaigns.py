@@ -24,7 +24,7 @@ _POLL = 0.5
 
 def _campaign(
     bench: Bench,
-    told: Sample,
+    stack: Sample,
     recipe: Any,
     label: dict[str, Any],
     points: Sequence[Sequence[float]],
@@ -45,7 +45,7 @@ def _campaign(
             RunHeader.sample_name(start),
             start["campaign"]["coordinates"],
             RunHeader.is_simulated(start),
-        ) != (told.name, label["coordinates"], bench.simulated):
+        ) != (stack.name, label["coordinates"], bench.simulated):
             raise InputError(f"name: the catalog has another campaign called {name!r}")
         done[point] = start["uid"]
     wanted = list(dict.fromkeys(tuple(map(float, point)) for point in points))
@@ -55,7 +55,7 @@ def _campaign(
         yield from bps.checkpoint()
         reached = yield from go_to(point)
         place = {"campaign": label | {"point": list(point), "reached": list(reached)}}
-        done[point] = yield from measure_tensor(bench, told, recipe, md=md | place)
+        done[point] = yield from measure_tensor(bench, stack, recipe, md=md | place)
     if figure:
         yield from in_background(
             lambda: Campaign.load(catalog, name, progress=False).plot().savefig(figure)
@@ -91,7 +91,7 @@ def map_sample(
     bench : Bench
         A bench with a sample stage and a catalog.
     sample : Sample, dict or path
-        What each fit is to be told.
+        The stack as it is known, with what to fit and starting values.
     x : list of floats
         The grid's positions, in µm on the stage.
     y : list of floats
@@ -105,7 +105,7 @@ def map_sample(
     md : dict, optional
         More metadata.
     """
-    told, stage = as_value(Sample, sample), bench.sample_stage
+    stack, stage = as_value(Sample, sample), bench.sample_stage
     if stage is None:
         raise InputError("map_sample needs a sample stage: add [stage] to the bench file")
     points = [(across, down) for down, across in itertools.product(y, x)]
@@ -119,11 +119,11 @@ def map_sample(
         yield from bps.mv(stage, point)
         return stage.position
 
-    label = {"name": name or f"map of {told.name}", "coordinates": ["x (µm)", "y (µm)"]}
+    label = {"name": name or f"map of {stack.name}", "coordinates": ["x (µm)", "y (µm)"]}
     return (
         yield from _campaign(
             bench,
-            told,
+            stack,
             recipe,
             label,
             points,
@@ -173,7 +173,7 @@ def measure_series(
     bench : Bench
         A bench with a catalog.
     sample : Sample, dict or path
-        What each fit is to be told.
+        The stack as it is known, with what to fit and starting values.
     positioner : any ophyd positioner
         What to step.
     values : list of floats
@@ -193,7 +193,7 @@ def measure_series(
     md : dict, optional
         More metadata.
     """
-    told = as_value(Sample, sample)
+    stack = as_value(Sample, sample)
     if not len(values) or not 0 <= hold <= timeout or tolerance < 0:
         raise InputError("measure_series needs values, a tolerance, and 0 <= hold <= timeout")
     for value in values if hasattr(positioner, "check_value") else ():
@@ -206,14 +206,14 @@ def measure_series(
 
     unit = getattr(positioner, "egu", "")
     label = {
-        "name": name or f"{told.name} against {positioner.name}",
+        "name": name or f"{stack.name} against {positioner.name}",
         "coordinates": [positioner.name + (f" ({unit})" if unit else "")],
     }
     points = [(value,) for value in values]
     return (
         yield from _campaign(
             bench,
-            told,
+            stack,
             recipe,
             label,
             points,

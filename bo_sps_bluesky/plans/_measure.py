@@ -85,7 +85,8 @@ def measure_tensor(
     bench : Bench
         The bench.
     sample : Sample, dict or path
-        What the fit is to be told. It is recorded with the run.
+        The stack as it is known, with what to fit and starting values.
+        It is recorded with the run.
     recipe : Recipe, dict or path, optional
         The steps. By default they follow from the sample, by the paper's rules.
     axes : 3 x 3 list, optional
@@ -93,10 +94,10 @@ def measure_tensor(
     md : dict, optional
         More metadata, such as the operator.
     """
-    told, face = as_value(Sample, sample), IDENTITY if axes is None else check_axes(axes)
-    steps = recipe_for(bench, told, face) if recipe is None else as_value(Recipe, recipe)
+    stack, face = as_value(Sample, sample), IDENTITY if axes is None else check_axes(axes)
+    steps = recipe_for(bench, stack, face) if recipe is None else as_value(Recipe, recipe)
     start = measurement_header(
-        bench, "measure_tensor", told, steps, face, sample_name=told.name, recipe_name=steps.name
+        bench, "measure_tensor", stack, steps, face, sample_name=stack.name, recipe_name=steps.name
     )
     uid, _ = yield from lit_run(bench, lambda: take_steps(bench, steps.steps), start, md)
     return uid

@@ -101,12 +101,18 @@ def calibrate_reference(
         More metadata.
     """
     film, stage = as_value(Sample, sample).untied().layers[0], bench.sample_stage
-    told = _witness_sample(film, as_value(Layer, witness or _SILICA), fit_bandwidth)
+    stack = _witness_sample(film, as_value(Layer, witness or _SILICA), fit_bandwidth)
     if position is not None and stage is None:
         raise InputError("position: this bench has no sample stage, so mount the witness by hand")
-    steps = _usual_recipe(bench, told) if recipe is None else as_value(Recipe, recipe)
+    steps = _usual_recipe(bench, stack) if recipe is None else as_value(Recipe, recipe)
     start = measurement_header(
-        bench, "calibrate_reference", told, steps, IDENTITY, with_reference=False, position=position
+        bench,
+        "calibrate_reference",
+        stack,
+        steps,
+        IDENTITY,
+        with_reference=False,
+        position=position,
     )
     home = stage.position if stage else None
     if position is not None:

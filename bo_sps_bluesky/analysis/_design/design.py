@@ -26,7 +26,7 @@ from .._sources import as_sample
 from .allocation import Goal, allocate
 from .candidates import candidates, expected_blocks, information, noise_of, problem_of
 from .limits import DesignLimits
-from .targets import Target, relative_size, wishes
+from .targets import Target, relative_size, target_fractions
 
 _FOR_EVER = 1e8  # seconds
 _USUAL, _ROUGHLY = 0.01, 0.3  # the relative uncertainties that count alike
@@ -83,7 +83,7 @@ class Design:
 def _goal(
     space: Space, z: Array, asked: list[tuple[Quantity, float | None]], rates: Array, known: Array
 ) -> Goal:
-    """The wishes, less those that no amount of time fulfils, which would swamp the rest."""
+    """The targets, less those that no amount of time reaches, which would swamp the rest."""
 
     def is_within_reach(quantity: Quantity) -> bool:
         alone = Goal(space, quantity.gradient[None] / relative_size(quantity), known)
@@ -122,7 +122,7 @@ def choose_steps(
     choices = list(candidates(sample, limits, axes))
     space = problem_of(sample, choices[0].steps, axes).space
     z = starting_point(space)
-    asked = wishes(space, z, wanted, target)
+    asked = target_fractions(space, z, wanted, target)
     rates, known = information(sample, choices, limits, axes, z), np.zeros((len(z), len(z)))
     if taken:
         for step, block in zip(
@@ -184,7 +184,9 @@ def _outcome(
 ) -> Design:
     solution, findings = _foresee(sample, recipe.steps, limits, axes)
     space = solution.problem.space
-    fractions = {q.name: f for q, f in wishes(space, starting_point(space), wanted, target)}
+    fractions = {
+        q.name: f for q, f in target_fractions(space, starting_point(space), wanted, target)
+    }
     sizes = quantities(space, solution.z)
     unmet = [name for name in fractions if name not in findings.parameters]
     warnings = list(about_undetermined(solution, findings)) if unmet else []

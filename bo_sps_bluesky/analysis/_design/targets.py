@@ -48,7 +48,7 @@ def _as_fraction(target: float | str) -> float:
     return fraction
 
 
-def wishes(
+def target_fractions(
     space: Space, z: Array, wanted: Sequence[str] | None, target: Target
 ) -> list[tuple[Quantity, float | None]]:
     """Each wanted quantity, with the fraction of its `relative_size` that its 2σ should be."""
@@ -65,22 +65,27 @@ def _blank_space(sample: Sample, axes: Axes) -> Space:
     return Space([Measurement(sample=sample, datasets=(blank,))])
 
 
-def check_wishes(
+def check_targets(
     sample: Sample, wanted: Sequence[str] | None, target: Target, axes: Axes
 ) -> list[str]:
     """The names that are wanted. Raises InputError for one that this sample's fit cannot have."""
     space = _blank_space(sample, axes)
-    return [quantity.name for quantity, _ in wishes(space, starting_point(space), wanted, target)]
+    return [
+        quantity.name
+        for quantity, _ in target_fractions(space, starting_point(space), wanted, target)
+    ]
 
 
-def standing(result: FitResult, names: Sequence[str], target: Target) -> tuple[Array, Array]:
+def distance_to_target(
+    result: FitResult, names: Sequence[str], target: Target
+) -> tuple[Array, Array]:
     """For each name, its uncertainty over its target, and its noise over the rest of it.
 
     Both are infinite for one that has no value yet.
     """
     space = _blank_space(result.models[0], result.measurements[0].datasets[0].axes)
     rows = []
-    for quantity, fraction in wishes(space, starting_point(space), names, target):
+    for quantity, fraction in target_fractions(space, starting_point(space), names, target):
         estimate = result.parameters.get(quantity.name)
         if estimate is None or fraction is None:
             rows.append((math.inf, math.inf))
