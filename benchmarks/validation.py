@@ -1,4 +1,4 @@
-"""The paper's four cases on the simulated bench, as the table of docs/validation.md.
+"""The paper's four cases on the simulated bench, as the table of docs/explanations/validation.md.
 
 python -m benchmarks.validation
 """

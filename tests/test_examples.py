@@ -18,7 +18,7 @@ from bo_sps_bluesky.devices import BenchFile
 from bo_sps_bluesky.physics import MATERIALS
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def code_of(page):
@@ -36,7 +36,7 @@ def lab(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if code_of(p) and p.stem != "tutorial"], ids=lambda p: p.stem
+    "page", [p for p in PAGES if code_of(p) and p.stem != "bench"], ids=lambda p: p.stem
 )
 def test_examples_of_a_page_run(page, lab):
     exec(compile(code_of(page), str(page), "exec"), namespace := {})
@@ -79,7 +79,7 @@ assert len(after.warnings) == 2 and again == after and waveforms.shape == (8, 10
 print("scan", RE.md["scan_id"], "checked")
 """
     shown = in_ipython(
-        code_of(ROOT / "docs/tutorial.md") + checks, BO_SPS_BENCH="devices/faulty.toml"
+        code_of(ROOT / "docs/tutorials/bench.md") + checks, BO_SPS_BENCH="devices/faulty.toml"
     )
     assert "SIMULATED bench 'faulty bench'" in shown
     assert "scan 6 checked" in shown
@@ -141,7 +141,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_manuals_table_of_materials_is_the_packages():
-    page = (ROOT / "docs/samples.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/reference/samples.md").read_text(encoding="utf-8")
     for name, material in MATERIALS.items():
         (row,) = re.findall(rf"^\| {name} \|(.*)", page, re.M)
         expected = [value / 1e6 if key == "C" else value for key, value in material.values.items()]

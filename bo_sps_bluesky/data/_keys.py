@@ -20,7 +20,7 @@ class Streams:
 
 
 class Keys:
-    """The names of an event's readings. docs/formats.md has their units.
+    """The names of an event's readings. docs/reference/formats.md has their units.
 
     Examples
     --------

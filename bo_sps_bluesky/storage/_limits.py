@@ -1,4 +1,4 @@
-"""How large an input may be. docs/formats.md lists these."""
+"""How large an input may be. docs/reference/formats.md lists these."""
 
 from pathlib import Path
 
