@@ -9,6 +9,7 @@ bottom with tanh, which cannot overflow as the paper's transfer matrices do:
 
     Y_top = (Y + γ t) / (1 + Y t/γ),    t = tanh(γ h / k_zz).
 
+Layers above the heated plane are carried down in the same way, and the two admittances add.
 The flux of Eq. S8 exceeds Fourier's by i(k_xz a + k_yz b) times the temperature.
 
 Arrays are indexed [frequency, radius, angle]; those that do not vary along an axis stay flat on it.
@@ -24,15 +25,24 @@ from ..core import Array, Complex
 from ._stack import Row, Stack
 from ._wavevectors import Wavevectors
 
+_RESISTANCE = Row._fields.index("resistance")
+
 
 class _Line(NamedTuple):
     """What the derivatives need of one layer."""
 
+    number: int
     gamma: Complex
     tanh: Any  # None for a half-space
-    contact: Any  # the admittance seen from just above the interface below
-    load: Any  # the same, in Fourier's flux
+    load: Any  # the admittance at its far side, in Fourier's flux
     top: Complex
+
+
+class _Interface(NamedTuple):
+    """What they need of the resistance below one."""
+
+    number: int
+    admittance: Any  # seen through it
 
 
 def _root(real: Array, imaginary: Array) -> Complex:
@@ -44,42 +54,71 @@ def _root(real: Array, imaginary: Array) -> Complex:
     return root
 
 
-class Green:
-    """Surface temperature over surface flux, on a grid of frequencies and wavevectors."""
+def lateral_loss(row: Row, grid: Wavevectors) -> Array:
+    """The real part of A."""
+    if row.xx == row.yy and row.xy == 0:
+        return row.xx * grid.squared
+    return row.xx * grid.aa + row.yy * grid.bb + 2 * row.xy * grid.ab
 
-    def __init__(self, stack: Stack, omega: Array, grid: Wavevectors) -> None:
-        self._rows, self._omega, self._grid = stack.layers, omega[:, None, None], grid
-        self._lines: list[_Line] = []
-        admittance: Any = 0.0
-        for row in reversed(self._rows):
-            zz, thickness, resistance = row.zz, row.thickness, row.resistance
-            if row.xx == row.yy and row.xy == 0:
-                lateral = row.xx * grid.squared
-            else:
-                lateral = row.xx * grid.aa + row.yy * grid.bb + 2 * row.xy * grid.ab
-            gamma = _root(zz * lateral, (zz * row.capacity) * self._omega)
-            skew = 1j * (row.xz * grid.a + row.yz * grid.b) if row.xz or row.yz else None
-            if thickness:
-                contact = admittance / (1 + resistance * admittance) if resistance else admittance
-                load = contact if skew is None else contact - skew
-                tanh = np.tanh(gamma * (thickness / zz))
-                top = (load + gamma * tanh) / (1 + load * (tanh / gamma))
-            else:
-                contact, load, tanh, top = None, None, None, gamma
-            self._lines.append(_Line(gamma, tanh, contact, load, top))
-            admittance = top if skew is None else top + skew
-        self.values: Complex = 1 / admittance
 
-    def derivatives(self, wanted: NDArray[np.bool_]) -> Iterator[tuple[int, int, Complex]]:
-        """Each wanted entry of the stack's rows, with the derivative of `values` by it."""
-        grid = self._grid
-        by_top = -self.values * self.values  # carried down as the admittance was carried up
-        for index, line in enumerate(reversed(self._lines)):
-            if not wanted[index:].any():
-                return
-            gamma, tanh, contact, load, top = line
-            row = self._rows[index]
-            zz, thickness, resistance = row.zz, row.thickness, row.resistance
+def loss_slope(column: str, omega: Array, grid: Wavevectors) -> Complex:
+    """The derivative of A by one of the columns xx, yy, xy and capacity."""
+    if column == "capacity":
+        return 1j * omega
+    return grid.aa if column == "xx" else grid.bb if column == "yy" else 2 * grid.ab
+
+
+class Side:
+    """The admittance of the layers below the heated plane, or of those above it."""
+
+    def __init__(self, stack: Stack, omega: Array, grid: Wavevectors, *, above: bool) -> None:
+        self._rows, self._omega, self._grid = stack.layers, omega, grid
+        self._sign = -1j if above else 1j
+        self._parts: list[_Line | _Interface] = []
+        self.admittance: Any = 0.0
+        if above:
+            for number in range(stack.heated):
+                self._add_layer(number)
+                self._add_interface(number)
+        else:
+            for number in reversed(range(stack.heated, len(self._rows))):
+                self._add_interface(number)
+                self._add_layer(number)
+
+    def _add_interface(self, number: int) -> None:
+        if resistance := self._rows[number].resistance:
+            self.admittance = self.admittance / (1 + resistance * self.admittance)
+            self._parts.append(_Interface(number, self.admittance))
+
+    def _add_layer(self, number: int) -> None:
+        row, grid = self._rows[number], self._grid
+        gamma = _root(row.zz * lateral_loss(row, grid), (row.zz * row.capacity) * self._omega)
+        skew = self._sign * (row.xz * grid.a + row.yz * grid.b) if row.xz or row.yz else None
+        if row.thickness:
+            load = self.admittance if skew is None else self.admittance - skew
+            tanh = np.tanh(gamma * (row.thickness / row.zz))
+            top = (load + gamma * tanh) / (1 + load * (tanh / gamma))
+        else:
+            load, tanh, top = None, None, gamma
+        self._parts.append(_Line(number, gamma, tanh, load, top))
+        self.admittance = top if skew is None else top + skew
+
+    def derivatives(
+        self, by_top: Complex, wanted: NDArray[np.bool_]
+    ) -> Iterator[tuple[int, int, Complex]]:
+        """Carry a derivative by the admittance outwards, as the admittance was carried in."""
+        grid, parts = self._grid, list(self._parts)
+        is_wanted = list(map(any, wanted.tolist()))
+        while any(is_wanted[part.number] for part in parts):
+            part = parts.pop()
+            row = self._rows[part.number]
+            if isinstance(part, _Interface):
+                if wanted[part.number, _RESISTANCE]:
+                    yield part.number, _RESISTANCE, -by_top * part.admittance * part.admittance
+                by_top = by_top * (1 - row.resistance * part.admittance) ** 2
+                continue
+            number, gamma, tanh, load, top = part
+            zz, thickness = row.zz, row.thickness
             loss = gamma * gamma * (1 / zz)  # A
             if tanh is None:
                 by_load: Any = 0.0
@@ -96,24 +135,35 @@ class Green:
                 by_loss = by_shunt * plus + by_series * (minus / (zz * loss))
                 by_zz = -by_shunt * (loss * minus / zz) - by_series * (plus / zz**2)
                 by_thickness = by_shunt * (loss * sech2) + by_series * (sech2 / zz)
-            for column in np.flatnonzero(wanted[index]).tolist():
-                match Row._fields[column]:
-                    case "xx":
-                        yield index, column, by_loss * grid.aa
-                    case "yy":
-                        yield index, column, by_loss * grid.bb
-                    case "xy":
-                        yield index, column, by_loss * (2 * grid.ab)
+            for column in np.flatnonzero(wanted[number]).tolist():
+                match name := Row._fields[column]:
+                    case "xx" | "yy" | "xy" | "capacity":
+                        yield number, column, by_loss * loss_slope(name, self._omega, grid)
                     case "zz":
-                        yield index, column, by_zz
+                        yield number, column, by_zz
                     case "xz":
-                        yield index, column, (by_top - by_load) * (1j * grid.a)
+                        yield number, column, (by_top - by_load) * (self._sign * grid.a)
                     case "yz":
-                        yield index, column, (by_top - by_load) * (1j * grid.b)
-                    case "capacity":
-                        yield index, column, by_loss * (1j * self._omega)
+                        yield number, column, (by_top - by_load) * (self._sign * grid.b)
                     case "thickness" if by_thickness is not None:
-                        yield index, column, by_thickness
-                    case "resistance" if contact is not None:
-                        yield index, column, -by_load * contact * contact
-            by_top = by_load * (1 - resistance * contact) ** 2 if resistance else by_load
+                        yield number, column, by_thickness
+            by_top = by_load
+
+
+class Green:
+    """Temperature over flux at the heated plane, on a grid of frequencies and wavevectors."""
+
+    def __init__(self, stack: Stack, omega: Array, grid: Wavevectors) -> None:
+        omega = omega[:, None, None]
+        self._sides = [Side(stack, omega, grid, above=False)]
+        admittance = self._sides[0].admittance
+        if stack.heated:
+            self._sides.append(Side(stack, omega, grid, above=True))
+            admittance = admittance + self._sides[1].admittance
+        self.values: Complex = 1 / admittance
+
+    def derivatives(self, wanted: NDArray[np.bool_]) -> Iterator[tuple[int, int, Complex]]:
+        """Each wanted entry of the stack's rows, with the derivative of `values` by it."""
+        by_admittance = -self.values * self.values
+        for side in self._sides:
+            yield from side.derivatives(by_admittance, wanted)

@@ -1,13 +1,16 @@
 """One homogeneous layer of a sample."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+import numpy as np
+from pydantic import Field, model_serializer, model_validator
 
-from ..core import Angle, Array, InputError, in_units, suggest
-from ._materials import MATERIALS
+from ..core import Angle, Array, InputError, in_units
+from ._materials import MATERIALS, ROOM_TEMPERATURE, find_material
 from ._parameters import CONDUCTIVITY, UNITS, Parameterised
+from ._temperature import TABULAR, Table, check_table, interpolate, read_table
 from ._tensor import is_positive_definite, tensor_from
 
 # The ranges reach far past any material, and catch a number given in the wrong unit.
@@ -28,13 +31,78 @@ TENSOR_KEYS = tuple(key for needed, optional in FORMS for key in needed + option
 _FORMS_IN_WORDS = "k | kr, kz | kc, ka, theta, phi | kxx, kyy, kzz with optional kxy, kxz, kyz"
 
 
+def _with_tables_apart(content: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Until a sample gives the temperature, a table's value is the one nearest to the room's."""
+    known = content.get("over_temperature", {})
+    if not isinstance(known, Mapping) or known.keys() - set(TABULAR):
+        raise InputError("over_temperature: give each table under its own key, such as k")
+    tables = {key: check_table(key, rows) for key, rows in known.items()}
+    values = {}
+    for key in TABULAR:
+        given = content.get(key)
+        if isinstance(given, Path):
+            tables[key] = read_table(key, given)
+        elif isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.ndim):
+            tables[key] = check_table(key, given)
+        else:
+            continue
+        values[key] = interpolate(tables[key], ROOM_TEMPERATURE)
+    return {**content, **values, "over_temperature": tables} if tables else content
+
+
 class Layer(Parameterised):
-    """A layer's heat capacity, conductivity tensor, thickness and contact to the layer below."""
+    """A layer's heat capacity, conductivity tensor, thickness and contact to the layer below.
+
+    A number is in SI units (angles in degrees), and a string carries its unit. Give the tensor in
+    one of its four forms. C, G and the diagonal conductivities may each be a table over
+    temperature: rows of a temperature and a value, or the `pathlib.Path` of a CSV file.
+
+    Parameters
+    ----------
+    name : str
+        Heads the names of its parameters, as in "Al.thickness".
+    material : str, optional
+        A name in `MATERIALS`, which supplies the name and the values that are not given.
+    thickness : float or str, optional
+        In m. Without it the layer is semi-infinite.
+    C : float, str or table
+        Volumetric heat capacity, in J/(m³ K).
+    G : float, str or table, optional
+        Conductance to the layer below, in W/(m² K). Without it the contact is perfect.
+    k : float, str or table
+        Isotropic conductivity, in W/(m K); or
+    kr, kz : float, str or table
+        In the plane and across it; or
+    kc, ka, theta, phi : float, str or table
+        Along and across a c-axis at (cos θ cos φ, cos θ sin φ, sin θ); or
+    kxx, kyy, kzz, kxy, kxz, kyz : float, str or table
+        Any tensor. The last three are zero by default.
+    absorption_depth : float or str, optional
+        In m: the light falls by 1/e over it. Without it the light is absorbed at the surface.
+    probe_absorption_depth : float or str, optional
+        The probe's, if it differs from the pump's.
+    assume : {"kc > ka", "kc < ka"}, optional
+        Which of two uniaxial twins a fit reports first.
+    frame : {"sample", "bench"}
+        "bench" for a coating whose tensor does not turn with the face that is measured.
+    fit, uncertainty, bounds, constraints
+        What a fit does with each parameter: fit it, count its 2σ, bound it, or tie it to others.
+
+    Raises
+    ------
+    InputError
+        For a value that cannot be, with the key named.
+
+    Examples
+    --------
+    >>> Layer(name="graphite", C="1.6 MJ/(m^3 K)", kr=1900, kz=6, fit=["kr"]).tensor.diagonal()
+    array([1900., 1900.,    6.])
+    """
 
     name: str = Field(min_length=1, max_length=100, description="heads its parameters' names")
     material: str | None = Field(default=None, description="supplies the values that are not given")
     thickness: _Thickness | None = Field(
-        default=None, description="none: semi-infinite (last layer only)"
+        default=None, description="none: semi-infinite (an outermost layer only)"
     )
     C: _HeatCapacity = Field(description="volumetric heat capacity")
     G: _Conductance | None = Field(
@@ -53,6 +121,15 @@ class Layer(Parameterised):
     kxy: _OffDiagonal | None = None
     kxz: _OffDiagonal | None = None
     kyz: _OffDiagonal | None = None
+    absorption_depth: _Thickness | None = Field(
+        default=None, description="of the light; none: it is absorbed at the surface"
+    )
+    probe_absorption_depth: _Thickness | None = Field(
+        default=None, description="the probe's, if it differs from the pump's"
+    )
+    over_temperature: dict[str, Table] = Field(
+        default={}, description="the values that were given as tables", repr=False
+    )
     assume: Literal["kc > ka", "kc < ka"] | None = Field(
         default=None, description="which of two uniaxial twins a fit reports first"
     )
@@ -63,12 +140,12 @@ class Layer(Parameterised):
     @model_validator(mode="before")
     @classmethod
     def _fill_from_material(cls, content: Any) -> Any:
-        if not isinstance(content, Mapping) or not isinstance(content.get("material"), str):
+        if not isinstance(content, Mapping):
             return content
-        material = content["material"]
-        name = next((name for name in MATERIALS if name.lower() == material.lower()), None)
-        if name is None:
-            raise InputError(f"material: unknown {material!r:.60}: {suggest(material, MATERIALS)}")
+        content = _with_tables_apart(content)
+        if not isinstance(content.get("material"), str):
+            return content
+        name = find_material(content["material"])
         values = MATERIALS[name].values
         if any(key in content and key not in values for needed, _ in FORMS for key in needed):
             values = {"C": values["C"]}  # the layer gives its tensor in another form
@@ -84,6 +161,52 @@ class Layer(Parameterised):
         if self.assume and self.kc is None:
             raise InputError("assume: applies only to a layer given by kc and ka")
         return self
+
+    @model_validator(mode="after")
+    def _check_absorption(self) -> Self:
+        if self.probe_absorption_depth and not self.absorption_depth:
+            raise InputError("probe_absorption_depth: needs absorption_depth, for the pump")
+        depth = max(self.absorption_depth or 0, self.probe_absorption_depth or 0)
+        if self.thickness and depth > 100 * self.thickness:
+            raise InputError(
+                f"absorption_depth: {depth:g} m is over 100 times the thickness, so the layer is "
+                'transparent. A bare number is in metres: write "8 nm" for nm'
+            )
+        return self
+
+    @model_serializer(mode="wrap")
+    def _write_tables(self, plainly: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
+        content = plainly(self)
+        tables = content.pop("over_temperature", {})
+        return content | tables
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some fields changed. A new value takes the place of its table."""
+        kept = {key: rows for key, rows in self.over_temperature.items() if key not in changes}
+        return super().replace(**{"over_temperature": kept} | changes)
+
+    def material_inputs(self) -> dict[str, float]:
+        """The inputs whose values are those of the materials table.
+
+        Returns
+        -------
+        dict
+            For each key that is neither fitted nor tied, the table's 2σ as a fraction.
+
+        Examples
+        --------
+        >>> Layer(material="Al", k=120).material_inputs()
+        {'C': 0.03}
+        """
+        if self.material is None:
+            return {}
+        material = MATERIALS[find_material(self.material)]
+        own = {*self.fit, *self.constraints, *self.over_temperature}
+        return {
+            key: fraction
+            for key, fraction in material.uncertainty.items()
+            if key not in own and getattr(self, key) == material.values[key]
+        }
 
     def parameters(self) -> dict[str, float]:
         values = super().parameters()
@@ -102,3 +225,17 @@ class Layer(Parameterised):
     def tensor(self) -> Array:
         """The 3 × 3 conductivity in the sample's frame, W/(m K)."""
         return tensor_from(self.parameters())
+
+
+def at_temperature(layer: Layer, kelvin: float) -> Layer:
+    """The layer with its tables read at a temperature."""
+    for key, table in layer.over_temperature.items():
+        if not table[0][0] <= kelvin <= table[-1][0]:
+            raise InputError(
+                f"{layer.name}.{key}: its table runs from {table[0][0]:g} to {table[-1][0]:g} K, "
+                f"and the temperature is {kelvin:g} K: extend the table"
+            )
+    values = {key: interpolate(table, kelvin) for key, table in layer.over_temperature.items()}
+    if all(getattr(layer, key) == value for key, value in values.items()):
+        return layer
+    return layer.replace(**values, over_temperature=layer.over_temperature)

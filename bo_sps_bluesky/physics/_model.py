@@ -23,21 +23,20 @@ from ..core import (
     to_number,
 )
 from ._periodic import Synthesis, choose_synthesis, square_wave_integral
-from ._response import response
-from ._sample import Sample
-from ._stack import Stack, columns
+from ._response import OVERLAPPED, faintness, response
+from ._sample import Sample, about_temperature
+from ._stack import ProbeFace, Stack, columns
 from ._wavevectors import tilt
 
 MAX_BINS = 1 << 20
 FAINTEST = 1e-4
 """The fraction of the overlapped signal down to which the stated accuracy holds."""
-_OVERLAPPED = (0.0, 0.0)
 _LEVELS = ((6.5, 0.04), (8.0, 2e-3), (10.0, 0.0))  # digits, and the faintest signal they serve
 
 
 class _Beams(Value):
     spot: Spot
-    offset: Offset = _OVERLAPPED
+    offset: Offset = OVERLAPPED
 
 
 class _SquareWave(_Beams):
@@ -48,18 +47,24 @@ class _SquareWave(_Beams):
     bandwidth: Frequency | None
 
 
-def digits_for(faintness: float) -> float:
+def digits_for(ratio: float) -> float:
     """The digits that keep five of them in a signal this fraction of the overlapped one."""
-    return next(digits for digits, faintest in _LEVELS if faintness >= faintest)
+    return next(digits for digits, faintest in _LEVELS if ratio >= faintest)
+
+
+def _stack_of(sample: Sample, axes: ArrayLike | None, probe: ProbeFace = "front") -> Stack:
+    for warning in about_temperature(sample):
+        warnings.warn(warning, stacklevel=3)
+    return Stack.of(sample, axes, probe)
 
 
 def _resolved(compute: Callable[[float], tuple[Complex, float]]) -> Complex:
     """The signal, computed again with more digits if it proves to be faint."""
     digits = digits_for(1.0)
-    signal, faintness = compute(digits)
-    if digits_for(faintness) > digits:
-        signal, faintness = compute(digits_for(faintness))
-    if faintness < FAINTEST:
+    signal, ratio = compute(digits)
+    if digits_for(ratio) > digits:
+        signal, ratio = compute(digits_for(ratio))
+    if ratio < FAINTEST:
         warnings.warn(
             f"the signal at this offset is under {FAINTEST:g} of the overlapped one, which is too "
             "faint for the model's stated accuracy: lower the frequency or the offset",
@@ -73,20 +78,47 @@ def frequency_response(
     sample: Sample,
     frequencies: ArrayLike,
     spot: Any,
-    offset: Any = _OVERLAPPED,
+    offset: Any = OVERLAPPED,
     *,
     axes: ArrayLike | None = None,
+    probe: ProbeFace = "front",
 ) -> Complex:
-    """The probe's temperature for a sinusoidal pump, in complex K/W with lag negative.
+    """The probe's temperature for a sinusoidal pump.
 
     Parameters
     ----------
-    frequencies : one or an array of them, in Hz. The result has the same shape.
-    spot : the rms of the pump's and probe's 1/e² radii in m, or a pair for x and y.
-    offset : probe minus pump, (x, y) in m.
-    axes : the bench's x, y and z in the sample's frame, as rows.
+    sample : Sample
+        Its constraints apply, and its bench table does not.
+    frequencies : array_like
+        One or an array of them, in Hz or with a unit.
+    spot : float, str or a pair
+        The rms of the pump's and probe's 1/e² radii in m, or a pair for x and y.
+    offset : pair of float or str
+        Probe minus pump, (x, y) in m.
+    axes : 3 × 3 array_like, optional
+        The bench's x, y and z in the sample's frame, as rows.
+    probe : {"front", "back"}
+        Whether the probe reads the heated plane, or the far face of a finite stack.
+
+    Returns
+    -------
+    numpy.ndarray
+        Complex K per watt absorbed, with lag negative, in the shape of `frequencies`.
+
+    Raises
+    ------
+    InputError
+        For a setting that cannot be.
+    ResolutionError
+        For an offset or an anisotropy past the model's limits.
+
+    Examples
+    --------
+    >>> silica = Sample(layer=[{"material": "fused silica"}])
+    >>> print(f"{frequency_response(silica, '1 kHz', '8 um'):.0f}")
+    18928-4527j
     """
-    beams, stack = _Beams(spot=spot, offset=offset), Stack.of(sample, axes)
+    beams, stack = _Beams(spot=spot, offset=offset), _stack_of(sample, axes, probe)
     given = np.asarray(frequencies)
     if given.dtype.kind in "iuf":
         hertz = given.astype(float).ravel()
@@ -98,8 +130,8 @@ def frequency_response(
         return np.empty(given.shape, dtype=complex)
 
     def compute(digits: float) -> tuple[Complex, float]:
-        both = response(stack, hertz, beams.spot, (beams.offset, _OVERLAPPED), digits)
-        return both[:, 0], float(np.abs(both[:, 0] / both[:, 1]).min())
+        both = response(stack, hertz, beams.spot, (beams.offset, OVERLAPPED), digits)
+        return both[:, 0], float(faintness(stack, hertz, beams.spot, both).min())
 
     return _resolved(compute).reshape(given.shape)[()]
 
@@ -122,29 +154,59 @@ def waveform(
     sample: Sample,
     frequency: Any,
     spot: Any,
-    offset: Any = _OVERLAPPED,
+    offset: Any = OVERLAPPED,
     bins: int = 1024,
     *,
     duty: float = 0.5,
     delay: Any = 0.0,
     bandwidth: Any = None,
     axes: ArrayLike | None = None,
+    probe: ProbeFace = "front",
 ) -> Array:
-    """One period of the probe's temperature, in K per watt absorbed while the pump is on.
+    """One period of the probe's temperature under a square-wave pump.
 
-    It has zero mean, and element k is the average over [k, k + 1)/bins of the period.
-    The sample's constraints apply, and its bench table does not.
     Numbers are SI; a string such as "8 um" carries its unit.
 
     Parameters
     ----------
-    frequency : of the square wave.
-    spot : the rms of the pump's and probe's 1/e² radii, or a pair for x and y.
-    offset : probe minus pump, (x, y).
-    duty : the fraction of the period for which the pump is on.
-    delay : the time at which the pump comes on.
-    bandwidth : the corner of a first-order detector.
-    axes : the bench's x, y and z in the sample's frame, as rows.
+    sample : Sample
+        Its constraints apply, and its bench table does not.
+    frequency : float or str
+        Of the square wave, in Hz.
+    spot : float, str or a pair
+        The rms of the pump's and probe's 1/e² radii in m, or a pair for x and y.
+    offset : pair of float or str
+        Probe minus pump, (x, y) in m.
+    bins : int
+        Element k of the result is the average over [k, k + 1)/bins of the period.
+    duty : float
+        The fraction of the period for which the pump is on.
+    delay : float or str
+        The time at which the pump comes on, in s.
+    bandwidth : float or str, optional
+        The corner of a first-order detector, in Hz.
+    axes : 3 × 3 array_like, optional
+        The bench's x, y and z in the sample's frame, as rows.
+    probe : {"front", "back"}
+        Whether the probe reads the heated plane, or the far face of a finite stack.
+
+    Returns
+    -------
+    numpy.ndarray
+        K per watt absorbed while the pump is on, with zero mean.
+
+    Raises
+    ------
+    InputError
+        For a setting that cannot be.
+    ResolutionError
+        For an offset or an anisotropy past the model's limits.
+
+    Examples
+    --------
+    >>> silica = Sample(layer=[{"material": "fused silica"}])
+    >>> waveform(silica, "1 kHz", "8 um", bins=4).round()
+    array([  7195.,  10481.,  -7195., -10481.])
     """
     wave = _SquareWave(
         frequency=frequency,
@@ -155,13 +217,13 @@ def waveform(
         delay=delay,
         bandwidth=bandwidth,
     )
-    stack = Stack.of(sample, axes)
+    stack = _stack_of(sample, axes, probe)
 
     def compute(digits: float) -> tuple[Array, float]:
         finest = wave.bins / (2 * min(wave.duty, 1 - wave.duty))
         synthesis = choose_synthesis(digits, tilt(stack), finest)
         hertz = wave.frequency * synthesis.harmonics
-        both = response(stack, hertz, wave.spot, (wave.offset, _OVERLAPPED), digits)
+        both = response(stack, hertz, wave.spot, (wave.offset, OVERLAPPED), digits)
         signal = np.ascontiguousarray(both[:, 0])
         if wave.bandwidth:
             signal /= 1 + 1j * hertz / wave.bandwidth
@@ -170,19 +232,43 @@ def waveform(
         else:
             shift = wave.delay * wave.frequency % 1.0
             averages = _bin_averages(synthesis, signal, wave.bins, wave.duty, shift)
-        return averages, abs(both[0, 0] / both[0, 1])
+        return averages, faintness(stack, hertz[:1], wave.spot, both[:1]).item()
 
     return _resolved(compute)
 
 
 def steady_rise(sample: Sample, spot: Any, *, axes: ArrayLike | None = None) -> float:
-    """The probe's steady temperature rise under overlapped spots, in K per watt absorbed.
+    """The probe's steady temperature rise under overlapped spots.
 
-    The last layer is taken as semi-infinite: with an adiabatic back there is no steady state.
+    Without air under it the last layer is taken as semi-infinite, so that a steady state exists.
+
+    Parameters
+    ----------
+    sample : Sample
+        Its constraints apply, and its bench table does not.
+    spot : float, str or a pair
+        The rms of the pump's and probe's 1/e² radii in m, or a pair for x and y.
+    axes : 3 × 3 array_like, optional
+        The bench's x, y and z in the sample's frame, as rows.
+
+    Returns
+    -------
+    float
+        K per watt absorbed.
+
+    Raises
+    ------
+    InputError
+        For a spot or axes that cannot be.
+
+    Examples
+    --------
+    >>> round(steady_rise(Sample(layer=[{"material": "fused silica"}]), "8 um"))
+    25552
     """
-    stack = Stack.of(sample, axes)
+    stack = _stack_of(sample, axes)
     columns(stack.rows).thickness[-1] = 0.0
     nearly_steady = np.array([1e-12])
     return float(
-        response(stack, nearly_steady, _Beams(spot=spot).spot, (_OVERLAPPED,), 6.5)[0, 0].real
+        response(stack, nearly_steady, _Beams(spot=spot).spot, (OVERLAPPED,), 6.5)[0, 0].real
     )

@@ -18,13 +18,19 @@ UNITS = {
     **dict.fromkeys(("kxx", "kyy", "kzz", "kxy", "kxz", "kyz"), CONDUCTIVITY),
     "theta": "degree",
     "phi": "degree",
+    "absorption_depth": "m",
+    "probe_absorption_depth": "m",
     "spot_scale": "",
     "offset_scale": "",
     "zero_x": "m",
     "zero_y": "m",
+    "back_zero_x": "m",
+    "back_zero_y": "m",
     "duty": "",
     "bandwidth": "Hz",
+    "tdtr_phase": "degree",
 }
+_SIZES = ("thickness", "C", "G", "bandwidth", "absorption_depth", "probe_absorption_depth")
 
 
 def _is_percentage(amount: object) -> bool:
@@ -126,7 +132,7 @@ class Parameterised(Value):
             if not low <= values[key] <= high:
                 raise InputError(f"bounds: {key} starts at {values[key]:g}, outside its bounds")
         for key, width in self.half_widths().items():
-            if key in ("thickness", "C", "G", "bandwidth") and width > 10 * values[key]:
+            if key in _SIZES and width > 10 * values[key]:
                 raise InputError(
                     f"uncertainty: {key}: {width:g} {UNITS[key]} is far more than the value. "
                     'A bare number is in SI units: write "5 %" for a percentage'

@@ -9,6 +9,7 @@ every period. A bin's average under any delay and duty cycle is a difference of 
 """
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -22,7 +23,7 @@ _SHORTEST_TIME = 1e-8  # in periods
 _MAX_FREQUENCIES = 700
 
 
-def _harmonics(digits: float, sector: float, finest: int) -> Array:
+def harmonics_for(digits: float, sector: float, finest: float) -> Array:
     """Multiples of f0, geometric up to the bins' rate and ever sparser past it."""
     step = 2 * math.pi * (math.pi / 2 - sector) / (digits * math.log(10))
     harmonics = [1.0]
@@ -48,26 +49,37 @@ def _mode_integral(rate: Complex, time: Array) -> Complex:
     return time * (1 - time) / 2 + (time - np.expm1(-rate * time) / np.expm1(-rate)) / rate
 
 
+def modal_map(harmonics: Array, sector: float, of_modes: Callable[[Complex], Complex]) -> Array:
+    """The matrix from Re and Im of a response to real signals, given those of modes by rate."""
+    rates = np.geomspace(0.3, 1e3 * harmonics[-1], 6 * len(harmonics) + 60).astype(complex)
+    if sector:  # what holds on a sector's two edges holds inside it
+        rates *= np.exp(1j * sector)
+    s = 2j * np.pi * harmonics
+    weight = np.abs(1 + 2j * np.pi / rates)[:, None]  # every mode counts by its own swing
+    forward, backward = (weight / (1 + sign * s / rates[:, None]) for sign in (1, -1))
+    # A mode and its conjugate make a real response; these are its Re and Im, continued.
+    readings = np.hstack([(forward + backward) / 2, (forward - backward) / 2j])
+    targets = weight * of_modes(rates)
+    return lstsq(
+        np.vstack([readings.real, readings.imag]),
+        np.vstack([targets.real, targets.imag]),
+        cond=1e-14,
+    )[0]
+
+
+def sector_for(tilt: float) -> float:
+    """The angle off the real axis within which the modes' rates lie."""
+    # In steps that tighten towards a right angle, so that similar samples share one map.
+    gap = 0.85 ** math.ceil(math.log(math.atan2(1, tilt) / (math.pi / 2)) / math.log(0.85) - 1e-9)
+    return (1 - gap) * math.pi / 2
+
+
 class Synthesis:
     """The frequencies at which to compute a response, and the map from there to time."""
 
     def __init__(self, digits: float, sector: float, finest: int) -> None:
-        self.harmonics = _harmonics(digits, sector, finest)
-        count = 6 * len(self.harmonics) + 60
-        rates = np.geomspace(0.3, 1e3 * self.harmonics[-1], count).astype(complex)
-        if sector:  # what holds on a sector's two edges holds inside it
-            rates *= np.exp(1j * sector)
-        time, s = _spline_times(), 2j * np.pi * self.harmonics
-        weight = np.abs(1 + 2j * np.pi / rates)[:, None]  # every mode counts by its own swing
-        forward, backward = (weight / (1 + sign * s / rates[:, None]) for sign in (1, -1))
-        # A mode and its conjugate make a real response; these are its Re and Im, continued.
-        readings = np.hstack([(forward + backward) / 2, (forward - backward) / 2j])
-        targets = weight * _mode_integral(rates, time)
-        matrix = lstsq(
-            np.vstack([readings.real, readings.imag]),
-            np.vstack([targets.real, targets.imag]),
-            cond=1e-14,
-        )[0]
+        self.harmonics, time = harmonics_for(digits, sector, finest), _spline_times()
+        matrix = modal_map(self.harmonics, sector, lambda rates: _mode_integral(rates, time))
         spline = make_interp_spline(time, matrix.T, k=_DEGREE)
         self._knots, self._coefficients = spline.t, spline.c
         self._rate_coefficients = make_interp_spline(time, spline(time, 1), k=_DEGREE).c
@@ -92,10 +104,8 @@ _shared_synthesis = lru_cache(maxsize=32)(Synthesis)
 
 def choose_synthesis(digits: float, tilt: float, bins: float) -> Synthesis:
     """A map good to 10**-digits of the overlapped swing, for bins down to 1/`bins` wide."""
-    # In steps that tighten towards a right angle, so that similar samples share one map.
-    gap = 0.85 ** math.ceil(math.log(math.atan2(1, tilt) / (math.pi / 2)) / math.log(0.85) - 1e-9)
     finest = 4 ** math.ceil(math.log(max(bins, 256), 4) - 1e-9)
-    return _shared_synthesis(digits, (1 - gap) * math.pi / 2, finest)
+    return _shared_synthesis(digits, sector_for(tilt), finest)
 
 
 def square_wave_integral(integral: BSpline, time: Array, duty: float) -> Array:

@@ -3,20 +3,26 @@
 import graphlib
 import os
 from collections.abc import Mapping
+from itertools import takewhile
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
-from ..core import Frequency, InputError, Length, Value, in_units, read_toml, suggest
+from ..core import Angle, Frequency, InputError, Length, Value, in_units, read_toml, suggest
 from ._expression import parse_constraint
-from ._layer import Layer
+from ._layer import Layer, at_temperature
+from ._materials import ROOM_TEMPERATURE
 from ._parameters import Parameterised
+from ._temperature import Temperature, with_files_located
 
 MAX_LAYERS = 200
 BENCH = "bench"
 
 Flux = Literal["fourier", "paper"]
+Ambient = Literal["air", "vacuum"]
+_NEAR_ROOM = 20.0  # K, over which a crystal's C changes by up to 5 %
 _Scale = Annotated[float, Field(ge=0.01, le=100), in_units("")]
 
 
@@ -31,11 +37,20 @@ class BenchInputs(Parameterised):
     zero_y: Length = Field(
         default=0.0, ge=-0.1, le=0.1, description="true y offset when 0 is recorded"
     )
+    back_zero_x: Length | None = Field(
+        default=None, ge=-0.1, le=0.1, description="zero_x of a probe on the back; none: fitted"
+    )
+    back_zero_y: Length | None = Field(
+        default=None, ge=-0.1, le=0.1, description="zero_y of a probe on the back; none: fitted"
+    )
     duty: Annotated[float, Field(gt=0, lt=1), in_units("")] = Field(
         default=0.5, description="fraction of the period for which the pump is on"
     )
     bandwidth: Frequency | None = Field(
         default=None, description="first-order corner of the detector"
+    )
+    tdtr_phase: Angle | None = Field(
+        default=None, ge=-180, le=180, description="what the lock-in adds to a delay scan's phase"
     )
 
 
@@ -75,29 +90,92 @@ class FitOptions(Value):
 
 
 class Sample(Value):
-    """Layers from the top down. Parameters have full names such as "quartz.kxx"."""
+    """Layers from the top down, and all else that a fit is told.
+
+    Parameters have full names such as "quartz.kxx" and "bench.spot_scale".
+
+    Parameters
+    ----------
+    name : str
+        What the catalog files its runs under.
+    flux : {"fourier", "paper"}
+        Fourier's law, or Eq. S8 of arXiv 2406.03131 as published.
+    heated : str, optional
+        The layer whose top the light heats and probes. By default the first.
+    ambient : {"air", "vacuum"}, optional
+        What lies over each free surface. Unstated, no heat leaves by it.
+    temperature : float or str, optional
+        In K, or with a unit, as in "-90 °C". The layers' tables are read at it.
+    layers : sequence of Layer or dict
+        Also called `layer`, as in a file.
+    bench : BenchInputs or dict, optional
+        How the real beams and electronics differ from the recorded settings.
+    correlations : sequence of Correlation or dict, optional
+        Between the errors of inputs. Also called `correlation`.
+    options : FitOptions or dict, optional
+        Choices about the fit.
+
+    Raises
+    ------
+    InputError
+        For anything that cannot be, with its place named.
+
+    Examples
+    --------
+    >>> film = {"material": "Al", "thickness": "100 nm", "G": 1e8, "fit": ["G"]}
+    >>> Sample(layer=[film, {"material": "PMMA", "fit": ["k"]}], ambient="air").fitted()
+    ['Al.G', 'PMMA.k']
+    """
 
     model_config = ConfigDict(populate_by_name=True)
 
     name: str = Field(default="sample", min_length=1, max_length=1000)
     flux: Flux = Field(default="fourier", description='"paper": Eq. S8 as published')
+    heated: str | None = Field(default=None, description="the layer whose top takes the light")
+    ambient: Ambient | None = Field(default=None, description="what lies over a free surface")
+    temperature: Temperature | None = Field(default=None, description="in kelvin")
     layers: tuple[Layer, ...] = Field(alias="layer", min_length=1, max_length=MAX_LAYERS)
     bench: BenchInputs = Field(default_factory=BenchInputs)
     correlations: tuple[Correlation, ...] = Field(default=(), alias="correlation", max_length=2000)
     options: FitOptions = Field(default_factory=FitOptions)
 
+    @field_validator("layers")
+    @classmethod
+    def _read_tables(cls, layers: tuple[Layer, ...], info: ValidationInfo) -> tuple[Layer, ...]:
+        kelvin = info.data.get("temperature")
+        return layers if kelvin is None else tuple(at_temperature(x, kelvin) for x in layers)
+
     @model_validator(mode="after")
     def _check_stack(self) -> Self:
+        known = [layer.name for layer in self.layers]
+        if self.heated is not None and self.heated not in known:
+            raise InputError(f"heated: no layer {self.heated!r:.60}: {suggest(self.heated, known)}")
         names = [BENCH]
         for number, layer in enumerate(self.layers, 1):
             place, is_last = f"layer {number} ({layer.name})", number == len(self.layers)
             if layer.name in names:
                 raise InputError(f"{place}, name: is taken already; give the layer its own")
-            if layer.thickness is None and not is_last:
-                raise InputError(f"{place}, thickness: is missing; only the last layer may lack it")
+            if layer.thickness is None and not is_last and (number > 1 or not self.heated_index):
+                raise InputError(
+                    f"{place}, thickness: is missing; only the last layer may lack it"
+                    + (", or the first if `heated` names one below" if number == 1 else "")
+                )
             if layer.G is not None and is_last:
                 raise InputError(f"{place}, G: there is no layer below; put G on the layer above")
             names.append(layer.name)
+        return self
+
+    @model_validator(mode="after")
+    def _check_absorption(self) -> Self:
+        lit = self.layers[self.heated_index :]
+        paths = (lit, lit[::-1]) if lit[-1].thickness else (lit,)
+        reached = {x.name for path in paths for x in takewhile(lambda x: x.absorption_depth, path)}
+        for layer in self.layers:
+            if layer.absorption_depth and layer.name not in reached:
+                raise InputError(
+                    f"{layer.name}, absorption_depth: no light reaches this layer. It enters "
+                    f"at the top of {lit[0].name}, and passes only through layers that have one"
+                )
         return self
 
     @model_validator(mode="after")
@@ -116,7 +194,43 @@ class Sample(Value):
         """Read a sample file, or the sample of a job file."""
         content = read_toml(path)
         content.pop("data", None)
-        return cls.from_dict(content, source=path)
+        return cls.from_dict(content, source=Path(path))
+
+    @classmethod
+    def from_dict(cls, content: Any, *, source: str | os.PathLike[str] | None = None) -> Self:
+        """Build from tables as a file holds them.
+
+        `source` heads any error message. If it is a `pathlib.Path`, the CSV files that the layers
+        name are read from beside it.
+        """
+        layers = content.get("layer") if isinstance(content, Mapping) else None
+        if isinstance(source, Path) and isinstance(layers, list):
+            content = {**content, "layer": [with_files_located(x, source.parent) for x in layers]}
+        return super().from_dict(content, source=source)
+
+    @property
+    def heated_index(self) -> int:
+        """The place in `layers` of the one whose top takes the light."""
+        return [x.name for x in self.layers].index(self.heated) if self.heated else 0
+
+    def material_inputs(self) -> dict[str, float]:
+        """The inputs whose values are those of the materials table.
+
+        Returns
+        -------
+        dict
+            By full name, the table's 2σ as a fraction.
+
+        Examples
+        --------
+        >>> Sample(layer=[{"material": "sapphire", "fit": ["k"]}]).material_inputs()
+        {'sapphire.C': 0.03}
+        """
+        return {
+            f"{layer.name}.{key}": fraction
+            for layer in self.layers
+            for key, fraction in layer.material_inputs().items()
+        }
 
     def tables(self) -> dict[str, Parameterised]:
         """Each layer, and the bench, by the name that heads its parameters."""
@@ -233,6 +347,27 @@ class Sample(Value):
         tables |= {owner: tables[owner].replace(**change) for owner, change in changes.items()}
         bench = tables.pop(BENCH)
         return self.replace(layers=tuple(tables.values()), bench=bench)
+
+
+def with_material_uncertainties(sample: Sample) -> Sample:
+    """The sample with the table's 2σ for each value from it, where the layer states none."""
+
+    def completed(layer: Layer) -> Layer:
+        added = {key: f"{100 * part:g} %" for key, part in layer.material_inputs().items()}
+        return layer.replace(uncertainty=added | layer.uncertainty) if added else layer
+
+    return sample.replace(layers=tuple(map(completed, sample.layers)))
+
+
+def about_temperature(sample: Sample, kelvin: float | None = None) -> list[str]:
+    """What to warn of at the sample's temperature, or at another that its data were taken at."""
+    kelvin = kelvin or sample.temperature or ROOM_TEMPERATURE
+    if abs(kelvin - ROOM_TEMPERATURE) <= _NEAR_ROOM or not (names := sample.material_inputs()):
+        return []
+    return [
+        f"The sample is at {kelvin:.4g} K, but the materials table gave room-temperature values "
+        f"for {', '.join(names)}. Give each at that temperature, or as a table over temperature."
+    ]
 
 
 def with_beam_uncertainties(sample: Sample, widths: Mapping[str, float]) -> Sample:

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from scipy.special import jv, wrightomega
 
 from ..core import Array, ResolutionError
-from ._stack import Stack
+from ._stack import Row, Stack, columns
 
 Pair = tuple[float, float]
 
@@ -31,12 +31,12 @@ def tilt(stack: Stack) -> float:
 
     The "paper" flux moves the Green's function's poles by up to its arctangent.
     """
-    largest = 0.0
-    for row in stack.layers:
-        xx, yy, xy, xz, yz = row.xx, row.yy, row.xy, row.xz, row.yz
-        form = (yy * xz * xz - 2 * xy * xz * yz + xx * yz * yz) / (xx * yy - xy * xy)
-        largest = max(largest, math.sqrt(form / row.zz))
-    return largest
+    return max(_steepness(row, row.xz, row.yz) for row in stack.layers)
+
+
+def _steepness(row: Row, xz: float, yz: float) -> float:
+    form = row.yy * xz * xz - 2 * row.xy * xz * yz + row.xx * yz * yz
+    return math.sqrt(form / (row.xx * row.yy - row.xy * row.xy) / row.zz)
 
 
 @dataclass(frozen=True)
@@ -86,10 +86,13 @@ def choose_rule(
     spot: Pair,
     offsets: tuple[Pair, ...],
     digits: float,
-    *,
-    for_derivatives: bool = False,
+    wanted: NDArray[np.bool_] | None = None,
 ) -> Rule:
-    """The cheapest rule that reaches `digits` for this stack, spot and set of offsets."""
+    """The cheapest rule that reaches `digits` for this stack, spot and set of offsets.
+
+    With `wanted`, it serves for the derivatives by those entries of the rows too.
+    """
+    for_derivatives = wanted is not None
     wx, wy = spot
     reach = max(math.hypot(x / wx, y / wy) for x, y in offsets)
     if reach > MAX_REACH:
@@ -111,6 +114,12 @@ def choose_rule(
     if skew:
         strip = min(strip, math.asinh(1 / skew))
     full_circle = bool(skew) or (for_derivatives and stack.flux == "paper")
+    for number in stack.absorbing:  # a beam crosses the shear of a tilted layer
+        row = stack.layers[number]
+        if shear := _steepness(row, row.slope_x * row.zz, row.slope_y * row.zz):
+            strip = min(strip, math.asinh(1 / shear))
+        asked = wanted is not None and columns(wanted[number])
+        full_circle |= bool(shear or (asked and (asked.slope_x or asked.slope_y)))
     # Order n falls as exp(-n strip), from a start some 30 times below the signal.
     order = max(math.ceil((digits - 1.5) * math.log(10) / strip) - 1, 2 if for_derivatives else 0)
     if not full_circle:

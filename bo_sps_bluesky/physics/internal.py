@@ -2,12 +2,21 @@
 
 from ._axes import IDENTITY, Axes, check_axes
 from ._layer import TENSOR_KEYS
+from ._materials import ROOM_TEMPERATURE, still_air
 from ._model import FAINTEST, digits_for
 from ._parameters import CONDUCTIVITY, UNITS, Parameterised
 from ._periodic import Synthesis, choose_synthesis, square_wave_integral
-from ._response import response_derivatives
-from ._sample import BENCH, with_beam_uncertainties
-from ._stack import Row, Stack, columns, stack_rows
+from ._pulsed import PulseTrain, choose_pulse_train
+from ._response import OVERLAPPED, faintness, response_derivatives
+from ._sample import (
+    BENCH,
+    Ambient,
+    about_temperature,
+    with_beam_uncertainties,
+    with_material_uncertainties,
+)
+from ._stack import ProbeFace, Row, Stack, check_face, columns, far_face_shift, stack_rows
+from ._temperature import Temperature, to_kelvin
 from ._tensor import ELEMENTS, axis_angles, effective_in_plane, in_bench_frame, tensor_from
 from ._wavevectors import tilt
 
@@ -17,24 +26,38 @@ __all__ = [
     "ELEMENTS",
     "FAINTEST",
     "IDENTITY",
+    "OVERLAPPED",
+    "ROOM_TEMPERATURE",
     "TENSOR_KEYS",
     "UNITS",
+    "Ambient",
     "Axes",
     "Parameterised",
+    "ProbeFace",
+    "PulseTrain",
     "Row",
     "Stack",
     "Synthesis",
+    "Temperature",
+    "about_temperature",
     "axis_angles",
     "check_axes",
+    "check_face",
+    "choose_pulse_train",
     "choose_synthesis",
     "columns",
     "digits_for",
     "effective_in_plane",
+    "faintness",
+    "far_face_shift",
     "in_bench_frame",
     "response_derivatives",
     "square_wave_integral",
     "stack_rows",
+    "still_air",
     "tensor_from",
     "tilt",
+    "to_kelvin",
     "with_beam_uncertainties",
+    "with_material_uncertainties",
 ]

@@ -50,9 +50,10 @@ def candidates(sample: Sample, limits: DesignLimits, axes: Axes) -> Iterator[Can
         and abs(axes[2][2]) == 1
     )
     angles = np.radians([0] if is_round else [0, 90, 45, 135])
-    row = columns(Stack.of(sample, axes).rows)
+    stack = Stack.of(sample.replace(ambient=None), axes)
+    row = columns(stack.rows)
     diffusivities = (row.xx + row.yy) / row.capacity
-    diffusivity = diffusivities[1:].max(initial=0) or 2 * row.xx[0] / row.capacity[0]
+    diffusivity = np.delete(diffusivities, stack.heated).max(initial=0) or diffusivities[0]
     # Offsets are worth most with the smallest spot; the others serve overlapped.
     smallest = min(limits.spots, key=math.prod)
     for spot in dict.fromkeys(limits.spots):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core import Array
-from ...physics.internal import Row, columns
+from ...physics.internal import ProbeFace, Row, columns, far_face_shift
 
 
 class BenchNumbers(NamedTuple):
@@ -18,17 +18,20 @@ class BenchNumbers(NamedTuple):
     zero_y: Any
     duty: Any
     lag: Any  # 1/bandwidth, which is zero for an ideal detector
+    tdtr_phase: Any
 
     @classmethod
-    def of(cls, values: Mapping[str, Array]) -> "BenchNumbers":
-        """From the parameters of a sample's bench table."""
+    def of(cls, values: Mapping[str, Array], probe: ProbeFace) -> "BenchNumbers":
+        """From the parameters of a sample's bench table, for a probe on one face."""
+        zero = "back_zero" if probe == "back" else "zero"
         return cls(
             spot_scale=values["spot_scale"],
             offset_scale=values["offset_scale"],
-            zero_x=values["zero_x"],
-            zero_y=values["zero_y"],
+            zero_x=values[f"{zero}_x"],
+            zero_y=values[f"{zero}_y"],
             duty=values["duty"],
             lag=1 / values.get("bandwidth", np.inf),
+            tdtr_phase=values.get("tdtr_phase", 0.0),
         )
 
 
@@ -59,21 +62,25 @@ def is_physical(numbers: Array) -> bool:
     row = columns(rows)
     conducts = (row.xx > 1e-9) & (row.xx * row.yy > row.xy * row.xy) & (row.zz > 1e-9)
     has_sizes = (row.capacity > 0) & (row.thickness >= 0) & (row.resistance >= 0)
+    has_sizes &= (row.pump_depth >= 0) & (row.probe_depth >= 0)
     bench_is_sane = bench.spot_scale > 0 and 1e-3 < bench.duty < 1 - 1e-3 and bench.lag >= 0
     return bool(np.all(conducts & has_sizes) and bench_is_sane)
 
 
-def invariants_of(numbers: Array) -> Array:
+def invariants_of(numbers: Array, crossed: slice) -> Array:
     """What is left of the numbers, each of order one, once a stretch along z is taken out."""
     rows, bench = split(numbers)
     row = columns(rows)
     mean, capacity = np.sqrt(row.xx * row.yy), row.capacity
-    sizes = row.xx / capacity, row.yy / capacity, row.zz * capacity, row.thickness * capacity
-    parts = [np.log(size + (size == 0)) for size in (*sizes, row.resistance)]
+    sizes = [row.xx / capacity, row.yy / capacity, row.zz * capacity, row.resistance]
+    sizes += [length * capacity for length in (row.thickness, row.pump_depth, row.probe_depth)]
+    parts = [np.log(size + (size == 0)) for size in sizes]
+    parts += [1e5 * row.pump_depth * row.slope_x, 1e5 * row.pump_depth * row.slope_y]
+    shift = far_face_shift(rows[..., crossed, :])  # which the zero imitates exactly
     parts += [row.xy / mean, row.xz / np.sqrt(mean * row.zz), row.yz / np.sqrt(mean * row.zz)]
     scaled = bench._replace(
-        zero_x=1e5 * bench.zero_x,
-        zero_y=1e5 * bench.zero_y,
+        zero_x=1e5 * (bench.zero_x - shift[..., 0]),
+        zero_y=1e5 * (bench.zero_y - shift[..., 1]),
         duty=10 * bench.duty,
         lag=np.log(bench.lag + 1e-30),
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core import Array, Complex, ResolutionError
 from ...data import Measurement
-from ...physics.internal import BENCH, Stack, digits_for, response_derivatives, tilt
+from ...physics.internal import BENCH, OVERLAPPED, digits_for, faintness, response_derivatives, tilt
 from .numbers import BenchNumbers, is_physical, split
 from .signals import terms_of
 from .space import Space, View, differentiate
@@ -56,7 +56,7 @@ class Problem:
         """Each term's weakest signal over the overlapped one, at the last evaluation."""
         self._kernels: list[_Kernel] = []
         for number, term in enumerate(self.terms):
-            view = View(term.group, term.dataset.axes)
+            view = View(term.group, term.dataset.axes, "front")
             kernel = next((k for k in self._kernels if k.serves(view, term)), None)
             if kernel is None:
                 self._kernels.append(kernel := _Kernel(view, term))
@@ -73,8 +73,8 @@ class Problem:
         space = self.space
         if space.sample.flux != "paper":
             return 0.0
-        every = (space.numbers(z, view) for view in space.views)
-        stacks = (Stack(split(numbers)[0], "paper") for numbers in every if is_physical(numbers))
+        every = ((space.numbers(z, view), view) for view in space.views)
+        stacks = (space.stack(numbers, view) for numbers, view in every if is_physical(numbers))
         return max(map(tilt, stacks), default=0.0)
 
     @cached_property
@@ -110,8 +110,8 @@ class Problem:
     def _predict(
         self, kernel: _Kernel, numbers: Array, slopes: Array
     ) -> Iterator[tuple[int, Prediction]]:
-        (rows, bench), (row_slopes, by) = split(numbers), split(slopes)
-        stack, terms = Stack(rows, self.space.sample.flux), [self.terms[n] for n in kernel.terms]
+        bench, (row_slopes, by) = split(numbers)[1], split(slopes)
+        stack, terms = self.space.stack(numbers, kernel.view), [self.terms[n] for n in kernel.terms]
         sampling = kernel.first.sampling(terms, kernel.digits, tilt(stack))
         hertz = sampling.hertz
 
@@ -128,7 +128,7 @@ class Problem:
         wx, wy = kernel.first.dataset.spot
         spot = float(wx * bench.spot_scale), float(wy * bench.spot_scale)
         true = bench.offset_scale * recorded + (bench.zero_x, bench.zero_y)
-        offsets = (*map(tuple, true.tolist()), (0.0, 0.0))
+        offsets = (*map(tuple, true.tolist()), OVERLAPPED)
         wanted = np.abs(row_slopes).sum(axis=0) > 0
         found = response_derivatives(stack, hertz, spot, offsets, kernel.digits, wanted)
 
@@ -149,12 +149,12 @@ class Problem:
             + values * log_slopes[:, None]
         )
         table = np.concatenate([values, derivatives], axis=-1) * detector[:, None, None]
-        faintness = np.abs(found.values[:, :-1] / found.values[:, -1:])
+        ratios = faintness(stack, hertz, spot, found.values)
 
         duty_change = bench.duty - self._given_duties[kernel.view.group]
         for number, term in zip(kernel.terms, terms, strict=True):
             place = places[term.dataset]
-            self.faintness[number] = term.faintness(faintness[:, place])
+            self.faintness[number] = term.faintness(ratios[:, place])
             responses = table[:, place].reshape(-1, table.shape[-1])
             yield number, Prediction(responses, sampling, detector, bench, by, duty_change)
         # Noise, not the model, limits a fit, so it can make do with a digit less.

@@ -16,15 +16,20 @@ import numpy as np
 from ...core import Array, InputError
 from ...data import IDENTITY, Axes, Measurement, Waveform
 from ...physics import Sample
-from ...physics.internal import BENCH, stack_rows
-from .numbers import BenchNumbers, join
+from ...physics.internal import BENCH, ProbeFace, Stack, stack_rows
+from .numbers import BenchNumbers, invariants_of, join, split
 
 Values = dict[str, dict[str, Array]]
 """Parameter values by layer and short name."""
 
 ANGLES = ("theta", "phi")
 DIAGONALS_OF = {"kxy": ("kxx", "kyy"), "kxz": ("kxx", "kzz"), "kyz": ("kyy", "kzz")}
-_SCALES = dict.fromkeys(ANGLES, math.degrees(1)) | {"zero_x": 1e-5, "zero_y": 1e-5, "duty": 0.1}
+ZEROS = ("zero_x", "zero_y", "back_zero_x", "back_zero_y")
+_SCALES = {
+    **dict.fromkeys((*ANGLES, "tdtr_phase"), math.degrees(1)),
+    **dict.fromkeys(ZEROS, 1e-5),
+    "duty": 0.1,
+}
 _STEP = 1e-5
 
 
@@ -49,6 +54,7 @@ class View(NamedTuple):
 
     group: int
     axes: Axes
+    probe: ProbeFace
 
 
 @dataclass(frozen=True)
@@ -121,7 +127,7 @@ class Space:
         self.input_covariance = self._input_covariance()
         self.views = list(
             dict.fromkeys(
-                View(group, dataset.axes)
+                View(group, dataset.axes, "front")
                 for group, measurement in enumerate(measurements)
                 for dataset in measurement.datasets
             )
@@ -220,8 +226,18 @@ class Space:
         """All that the signals of one view depend on. See `numbers.py`."""
         with np.errstate(all="ignore"):  # a wild trial step; `is_physical` refuses what comes of it
             values = self.values(z, view.group)
-            rows = stack_rows(self.sample, values, None if view.axes == IDENTITY else view.axes)
-            return join(rows, BenchNumbers.of(values[BENCH]))
+            axes = None if view.axes == IDENTITY else view.axes
+            rows = stack_rows(self.samples[view.group], values, axes, view.probe)
+            return join(rows, BenchNumbers.of(values[BENCH], view.probe))
+
+    def stack(self, numbers: Array, view: View) -> Stack:
+        """The stack in a view's `numbers`."""
+        return Stack.with_rows(self.samples[view.group], split(numbers)[0], view.probe)
+
+    def invariants(self, z: Array, view: View) -> Array:
+        """What a view's signals depend on: stretching a layer along z changes none of these."""
+        numbers = self.numbers(z, view)
+        return invariants_of(numbers, self.stack(numbers, view).crossed)
 
     def sample_at(self, z: Array, group: int = 0) -> Sample:
         """One measurement's sample with the values at z, or the nearest that a sample allows."""

@@ -6,13 +6,13 @@ import numpy as np
 
 from ...core import Array
 from ...physics.internal import axis_angles, tensor_from
-from .._objective.numbers import invariants_of, is_physical
+from .._objective.numbers import is_physical
 from .._objective.space import ANGLES, Space
 
 
 def invariants(space: Space, z: Array) -> Array:
     """All that the signals depend on: stretching a layer along z changes none of these."""
-    return np.concatenate([invariants_of(space.numbers(z, view)) for view in space.views], axis=-1)
+    return np.concatenate([space.invariants(z, view) for view in space.views], axis=-1)
 
 
 def fingerprint(space: Space, z: Array) -> Array:
