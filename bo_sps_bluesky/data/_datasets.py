@@ -68,6 +68,8 @@ class Waveform(_AtBeams):
         Seconds from `time` zero to the pump's rise. By default it is fitted.
     pump : array_like, optional
         The pump's own waveform through the same electronics, on the same equal bins.
+    background : array_like, optional
+        What the same bins hold with the probe dark and the pump on, in the unit of `signal`.
 
     Raises
     ------
@@ -87,9 +89,10 @@ class Waveform(_AtBeams):
     duty: Duty | None = None
     delay: Duration | None = None
     pump: Volts | None = None
+    background: Volts | None = None
 
     def _check_readings(self) -> None:
-        self._check_columns("time", "signal", "pump")
+        self._check_columns("time", "signal", "pump", "background")
         if (count := len(self.time)) < FEWEST_BINS:
             return  # a fit leaves it out, and says so
         span = float(np.ptp(self.time))

@@ -34,6 +34,7 @@ _LAYOUTS = {
             "signal": Keys.WAVEFORM,
             "frequency": Keys.FREQUENCY,
             "pump": Keys.PUMP_WAVEFORM,
+            "background": Keys.BACKGROUND,
         },
     ),
     Streams.SWEEPS: _Layout(Sweep, _LOCK_IN),

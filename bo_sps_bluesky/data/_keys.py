@@ -36,6 +36,7 @@ class Keys:
     LEVEL: Final = "pwa_level"
     AMPLITUDE: Final = "pwa_amplitude"
     PUMP_WAVEFORM: Final = "pump_waveform"
+    BACKGROUND: Final = "background_waveform"
     PUMP_POWER: Final = "pump_power"
     DUTY: Final = "generator_duty"
     SPOT_X: Final = "spot_x"

@@ -6,6 +6,8 @@ import pytest
 
 from bo_sps_bluesky import InputError, Sample
 from bo_sps_bluesky.storage import load_job
+from bo_sps_bluesky.storage._exports.exchange import write_record
+from bo_sps_bluesky.storage.internal import load_records
 from tests.storage.files import SAMPLE, SWEEP, TIME, WAVEFORM, read, rows, signal, write_job
 
 CLEAN = rows(TIME, signal())
@@ -32,6 +34,21 @@ def test_a_pump_file_is_read_onto_the_same_bins(tmp_path):
     (tmp_path / "pump.csv").write_text(rows(TIME[::2], square[::2]))
     with pytest.raises(InputError, match=r"pump .*bins"):
         read(tmp_path, CLEAN, WAVEFORM + 'pump = "pump.csv"')
+
+
+def test_a_background_of_noise_is_read_and_survives_import_and_export(tmp_path):
+    dark = np.random.default_rng(0).normal(size=len(TIME))
+    (tmp_path / "dark.csv").write_text(rows(TIME, dark))
+    plain = f'[[data]]\nfile = "data.csv"\n{WAVEFORM}'
+    job = write_job(tmp_path, CLEAN, f'{WAVEFORM}background = "dark.csv"\n{plain}')
+    (record,) = load_records(job, {})
+    for path in [
+        job,
+        *(write_record(record, tmp_path / n)[0] for n in ("a.h5", "a.csv", "a.json")),
+    ]:
+        first, second = load_job(path)[0].datasets
+        np.testing.assert_array_equal(first.background, dark)
+        assert second.background is None
 
 
 def test_run_labels_divide_a_job_into_measurements(tmp_path):

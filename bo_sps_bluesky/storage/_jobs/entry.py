@@ -12,7 +12,7 @@ from .._tables.headings import DEGREES, HERTZ, METRES, PERIODS, SECONDS
 from .._tables.numbers import Decimal
 
 _ONLY_FOR = {
-    ("waveform",): ("duty", "delay", "pump", "pump_columns", "time_unit"),
+    ("waveform",): ("duty", "delay", "pump", "pump_columns", "background", "time_unit"),
     ("waveform", "scan"): ("frequency",),
     ("sweep", "scan"): ("use", "phase_unit"),
     ("sweep",): ("frequency_unit",),
@@ -68,6 +68,7 @@ class Entry(Value):
     run: _Label = Field("", max_length=200)
     range: Annotated[tuple[Any, Any], BeforeValidator(_check_range)] | None = None
     pump: str | None = Field(None, min_length=1, max_length=4000)
+    background: str | None = Field(None, min_length=1, max_length=4000)
     columns: Columns | None = None
     pump_columns: Columns | None = None
     decimal: Decimal | None = None

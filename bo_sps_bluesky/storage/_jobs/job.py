@@ -96,7 +96,7 @@ def _entries(tables: Any, path: Path) -> list[Entry]:
 
 
 def _files(entry: Entry) -> list[str]:
-    return ["file", "pump"] if entry.pump else ["file"]
+    return [key for key in ("file", "pump", "background") if getattr(entry, key)]
 
 
 def _locate(name: str, folder: Path) -> Path:
@@ -118,17 +118,19 @@ def _read(entry: Entry, raw: dict[str, bytes], warnings: list[str]) -> Dataset:
         return read_lock_in(table, entry, warnings)
     frequency = frequency_of(table, entry)
     time, signal = read_waveform(table, entry, frequency, warnings)
-    pump = None
-    if entry.pump is not None:
+    beside = {}
+    for key in _files(entry)[1:]:
+        name = getattr(entry, key)
         try:
-            table = read_table(raw["pump"], entry.sheet, entry.decimal, entry.record)
+            table = read_table(raw[key], entry.sheet, entry.decimal, entry.record)
             frequency_of(table, entry)
-            keys = entry.pump_columns or entry.columns
-            own = entry.model_copy(update={"file": entry.pump, "columns": keys, "range": None})
-            bins, pump = read_waveform(table, own, frequency, warnings)
+            keys = (key == "pump" and entry.pump_columns) or entry.columns
+            own = entry.model_copy(update={"file": name, "columns": keys, "range": None})
+            is_dark = key == "background"
+            bins, beside[key] = read_waveform(table, own, frequency, warnings, is_dark=is_dark)
             if len(bins) != len(time) or np.abs(bins - time).max() > 0.25 / len(time):
                 raise InputError("its bins are not at the times of the probe's")
         except InputError as error:
-            raise InputError(f"pump ({entry.pump!r:.200}): {error}") from None
+            raise InputError(f"{key} ({name!r:.200}): {error}") from None
     timing = {"frequency": frequency, "duty": entry.duty, "delay": entry.delay}
-    return Waveform(time=time, signal=signal, pump=pump, **timing | entry.beams())
+    return Waveform(time=time, signal=signal, **beside | timing | entry.beams())

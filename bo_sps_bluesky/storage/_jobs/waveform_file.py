@@ -99,7 +99,7 @@ def _range_end(end: object, unit: str, frequency: float) -> float:
 
 
 def read_waveform(
-    table: Table, entry: Entry, frequency: float, warnings: list[str]
+    table: Table, entry: Entry, frequency: float, warnings: list[str], *, is_dark: bool = False
 ) -> tuple[Array, Array]:
     """Bin centres as fractions of the period, and the signal in them."""
     along, reading = waveform_columns(table, entry.columns)
@@ -112,9 +112,10 @@ def read_waveform(
         raise InputError(f"a waveform needs readings at {FEWEST_BINS} times or more")
     if max(np.abs(time).max(), np.nanmax(np.abs(signal))) > 1e100:
         raise InputError("it has a number past 1e100, which is no reading")
+    evidence = np.zeros_like(signal) if is_dark else signal  # noise alone shows no period
     if unit := entry.time_unit or _stated_unit(along, time):
         try:
-            folding = _try(unit, frequency, time, signal, is_stated=True)
+            folding = _try(unit, frequency, time, evidence, is_stated=True)
         except PeriodError as error:
             at = f" at frequency = {with_prefix(frequency, 'Hz')}" if unit in SECONDS else ""
             raise InputError(
@@ -122,7 +123,7 @@ def read_waveform(
                 f"{'frequency or ' if at else ''}time_unit, or save whole periods"
             ) from None
     else:
-        unit, folding = _infer_unit(frequency, time, signal)
+        unit, folding = _infer_unit(frequency, time, evidence)
     check_limit(len(folding.time), MAX_BINS, "bins in a period")
     if entry.range:
         try:
@@ -135,6 +136,6 @@ def read_waveform(
     if np.isfinite(signal).sum() < FEWEST_BINS:
         cause = "range: leaves" if entry.range else "it has"
         raise InputError(f"{cause} fewer than the {FEWEST_BINS} bins that a waveform needs")
-    if np.nanmin(signal) == np.nanmax(signal):
+    if np.nanmin(signal) == np.nanmax(signal) and not is_dark:
         raise InputError(f"its signal is {np.nanmin(signal):g} throughout: check columns")
     return folding.time, signal
