@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core import Array, Duration, Frequency, InputError, Offset, Spot, with_prefix
 from ..physics.internal import IDENTITY
-from ._fields import Duty, Face, Volts, check_fields, column_in
+from ._fields import Duty, Face, Unknowns, Volts, check_fields, column_in
 
 FEWEST_BINS = 16
 """A waveform with fewer filled bins says nothing."""
@@ -119,6 +119,7 @@ class _LockIn(_AtBeams):
     phase: Annotated[Array, column_in("degree")]
     amplitude: Volts | None = None
     use: Literal["phase", "amplitude", "both"] = "phase"
+    fit: Unknowns = ()
 
     def _check_lock_in(self, abscissa: str) -> None:
         self._check_columns(abscissa, "phase", "amplitude")
@@ -140,6 +141,8 @@ class Sweep(_LockIn):
         In any unit.
     use : {"phase", "amplitude", "both"}, optional
         What is fitted.
+    fit : sequence of {"delay", "phase"}, optional
+        What the electronics add to the phase and the fit is to find: a delay, a constant, or both.
     spot, offset, axes, label
         As for `Waveform`.
 
@@ -175,7 +178,7 @@ class Scan(_LockIn):
         In Hz.
     position : array_like
         In m, or strings with units. It is added to the x of `offset`.
-    phase, amplitude, use
+    phase, amplitude, use, fit
         As for `Sweep`.
     spot, offset, axes, label
         As for `Waveform`.

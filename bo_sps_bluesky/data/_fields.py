@@ -2,10 +2,10 @@
 
 from dataclasses import fields
 from functools import cache, lru_cache
-from typing import Annotated, Any, get_type_hints
+from typing import Annotated, Any, Literal, get_type_hints
 
 import numpy as np
-from pydantic import Field, PlainValidator, create_model
+from pydantic import BeforeValidator, Field, PlainValidator, create_model
 
 from ..core import Array, InputError, Value, in_units, to_number
 from ..physics.internal import Axes, check_axes
@@ -53,6 +53,10 @@ def _as_axes(axes: Any) -> Axes:
 
 Face = Annotated[Axes, PlainValidator(_as_axes)]
 Duty = Annotated[float, Field(gt=0, lt=1), in_units("")]
+Unknowns = Annotated[
+    tuple[Literal["delay", "phase"], ...],
+    BeforeValidator(lambda names: [names] if isinstance(names, str) else names),
+]
 Volts = Annotated[Array, column_in("V")]
 
 

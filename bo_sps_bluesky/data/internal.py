@@ -3,7 +3,7 @@
 from ._calibration import Calibrations
 from ._datasets import FEWEST_BINS
 from ._events import DATA_STREAMS, UNITS, dataset_from_event, event_from_dataset
-from ._fields import Duty, Face
+from ._fields import Duty, Face, Unknowns
 from ._findings import BeamOverlap, Finding, OffsetMap, SpotRadii, Witness
 from ._format import check_format
 from ._header import RunHeader
@@ -21,6 +21,7 @@ __all__ = [
     "OffsetMap",
     "RunHeader",
     "SpotRadii",
+    "Unknowns",
     "Witness",
     "check_format",
     "dataset_from_event",

@@ -2,5 +2,6 @@
 
 from ._catalog.listing import run_lines
 from ._jobs.imported import load_records
+from ._jobs.job import files_of
 
-__all__ = ["load_records", "run_lines"]
+__all__ = ["files_of", "load_records", "run_lines"]

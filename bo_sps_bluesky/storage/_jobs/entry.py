@@ -1,5 +1,6 @@
 """A job file's [[data]] table."""
 
+import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
@@ -7,14 +8,14 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from ...core import Duration, Frequency, InputError, Offset, Spot, Value, suggest
 from ...data import IDENTITY
-from ...data.internal import Duty, Face
+from ...data.internal import Duty, Face, Unknowns
 from .._tables.headings import DEGREES, HERTZ, METRES, PERIODS, SECONDS
 from .._tables.numbers import Decimal
 
 _ONLY_FOR = {
-    ("waveform",): ("duty", "delay", "pump", "pump_columns", "background", "time_unit"),
+    ("waveform",): ("duty", "pump", "pump_columns", "background", "time_unit", "time_step"),
     ("waveform", "scan"): ("frequency",),
-    ("sweep", "scan"): ("use", "phase_unit"),
+    ("sweep", "scan"): ("use", "phase_unit", "reference", "reference_columns", "fit"),
     ("sweep",): ("frequency_unit",),
     ("scan",): ("offset_unit",),
 }
@@ -30,7 +31,8 @@ def _unit_among(known: Mapping[str, object]) -> AfterValidator:
 
 
 def _check_columns(columns: Any) -> Any:
-    is_list = isinstance(columns, list | tuple) and 2 <= len(columns) <= 3
+    columns = [columns] if isinstance(columns, int | str) else columns
+    is_list = isinstance(columns, list | tuple) and 1 <= len(columns) <= 3
     if not is_list or not all(isinstance(c, str) or (type(c) is int and c > 0) for c in columns):
         raise InputError('expected headings, or numbers counted from 1, as in ["time", 3]')
     return columns
@@ -58,7 +60,9 @@ class Entry(Value):
     file: str = Field(min_length=1, max_length=4000)
     kind: Literal["waveform", "sweep", "scan"] = "waveform"
     frequency: Frequency | None = None
-    spot: Spot
+    spot: Spot | None = None
+    pump_spot: Spot | None = None
+    probe_spot: Spot | None = None
     offset: Offset = (0.0, 0.0)
     axes: Face = IDENTITY
     label: str = Field("", max_length=1000)
@@ -69,7 +73,11 @@ class Entry(Value):
     range: Annotated[tuple[Any, Any], BeforeValidator(_check_range)] | None = None
     pump: str | None = Field(None, min_length=1, max_length=4000)
     background: str | None = Field(None, min_length=1, max_length=4000)
+    reference: str | None = Field(None, min_length=1, max_length=4000)
+    fit: Unknowns = ()
+    time_step: Annotated[Duration, Field(gt=0)] | None = None
     columns: Columns | None = None
+    reference_columns: Columns | None = None
     pump_columns: Columns | None = None
     decimal: Decimal | None = None
     sheet: _Label | None = None
@@ -77,7 +85,7 @@ class Entry(Value):
     time_unit: Annotated[str, _unit_among(SECONDS | DEGREES | PERIODS | {"bin": 1})] | None = None
     frequency_unit: Annotated[str, _unit_among(HERTZ)] | None = None
     offset_unit: Annotated[str, _unit_among(METRES)] | None = None
-    phase_unit: Annotated[str, _unit_among(DEGREES)] | None = None
+    phase_unit: Annotated[str, _unit_among(DEGREES | {"ratio": 1})] | None = None
 
     @model_validator(mode="after")
     def _check_kind(self) -> Self:
@@ -92,9 +100,32 @@ class Entry(Value):
             raise InputError("duty: the pump's own waveform sets it, so leave it out")
         return self
 
+    @model_validator(mode="after")
+    def _check_spots(self) -> Self:
+        if self.spot and (self.pump_spot or self.probe_spot):
+            raise InputError("spot: give it, or pump_spot and probe_spot, but not both")
+        if not self.spot and not (self.pump_spot and self.probe_spot):
+            lacking = "probe_spot" if self.pump_spot else "pump_spot" if self.probe_spot else "spot"
+            raise InputError(f"{lacking}: is missing")
+        return self
+
+    def files(self) -> list[str]:
+        """The keys that name a file."""
+        return [key for key in ("file", "pump", "background", "reference") if getattr(self, key)]
+
+    def radii(self) -> tuple[float, float]:
+        """The rms of the two beams' radii, in x and y, which is all that the signal depends on."""
+        if self.pump_spot is None or self.probe_spot is None:
+            return self.spot or (0.0, 0.0)
+        x, y = (
+            math.sqrt((a * a + b * b) / 2)
+            for a, b in zip(self.pump_spot, self.probe_spot, strict=True)
+        )
+        return x, y
+
     def beams(self) -> dict[str, Any]:
         """The fields that every kind of dataset has."""
-        return {"spot": self.spot, "offset": self.offset, "axes": self.axes, "label": self.label}
+        return {"spot": self.radii(), "offset": self.offset, "axes": self.axes, "label": self.label}
 
     def modulation(self) -> float:
         """The frequency, for a kind of data that has just one."""

@@ -2,27 +2,66 @@
 
 import hashlib
 import os
+from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...core import InputError, read_toml
-from ...data import Dataset, Measurement, Waveform
+from ...data import Dataset, Measurement
 from ...physics import Sample
 from .._exports.exchange import read_record
 from .._limits import MAX_DATA_TABLES, MAX_FILE_BYTES, MAX_JOB_BYTES, check_limit, read_bytes
-from .._tables.data_file import read_table
+from .._tables import headings
+from .contradictions import contradictions
 from .entry import Entry
 from .lock_in_file import read_lock_in
-from .waveform_file import frequency_of, read_waveform
+from .paths import expanded, locate
+from .source import Source
+from .waveform_file import read_waveform
 
+_READERS: dict[str, Callable[[Source], list[Dataset]]] = {
+    "waveform": read_waveform,
+    "sweep": read_lock_in,
+    "scan": read_lock_in,
+}
 _DATA_SUFFIXES = (".csv", ".tsv", ".dat", ".xlsx", ".xls", ".mat")
 
 
 def load_job(path: str | os.PathLike[str]) -> list[Measurement]:
-    """The measurements in a job file, one for each `run` label, or the one in an exported run."""
+    """Read a job file with its data, an exported run, or a journal.
+
+    Parameters
+    ----------
+    path : str or path
+        The file. A job's data files are found from its folder.
+
+    Returns
+    -------
+    list of Measurement
+        One for each `run` label of a job. Their `warnings` say what was doubtful, and
+        `metadata["read"]` which columns were taken in which units.
+
+    Raises
+    ------
+    InputError
+        Naming the file, the cause, and the key that would settle it.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = Path(folder, "a.csv").write_text("f (kHz),phase (deg)\\n1,-12\\n10,-31")
+    ...     _ = Path(folder, "job.toml").write_text(
+    ...         'layer = [{ material = "sapphire" }]\\n'
+    ...         'data = [{ file = "a.csv", kind = "sweep", spot = "8 um" }]'
+    ...     )
+    ...     load_job(Path(folder, "job.toml"))[0].datasets[0].frequency.tolist()
+    [1000.0, 10000.0]
+    """
     path = Path(path)
     if (record := read_record(path)) is None:
         return read_job(path)
@@ -32,6 +71,33 @@ def load_job(path: str | os.PathLike[str]) -> list[Measurement]:
         return [to_measurement(record)]
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+@dataclass
+class _Run:
+    """What the tables of one `run` label have given so far."""
+
+    datasets: list[Dataset] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    digests: dict[str, str] = field(default_factory=dict)
+    read: list[dict[str, Any]] = field(default_factory=list)
+
+    def add(self, entry: Entry, sample: Sample, folder: Path) -> None:
+        raw = {key: _content(entry, key, folder) for key in entry.files()}
+        source = Source(entry, raw, self.warnings)
+        with np.errstate(all="ignore"):  # wild numbers end in a message, not a warning
+            datasets = _READERS[entry.kind](source)
+        table = source.table()
+        if len(headings.split_at_roles(table.caption)) > 2 and not entry.columns:
+            self.warnings.append(
+                f"In {entry.file}, {table.caption!r:.80} does not give a heading to each column, "
+                "so they were taken in the usual order. Confirm that with columns."
+            )
+        self.warnings += contradictions(source, sample)
+        self.datasets += datasets
+        self.digests |= {getattr(entry, key): hashlib.sha256(raw[key]).hexdigest() for key in raw}
+        about = {"file": entry.file, "rows": len(table.columns[0].values), "columns": source.taken}
+        self.read.append(about | {"datasets": len(datasets)})
 
 
 def read_job(path: Path) -> list[Measurement]:
@@ -44,29 +110,27 @@ def read_job(path: Path) -> list[Measurement]:
     content = read_toml(path)
     tables = content.pop("data", None)
     sample = Sample.from_dict(content, source=path)
-    entries = _entries(tables, path)
-    runs: dict[str, tuple[list[Dataset], list[str], dict[str, str]]] = {}
-    for number, entry in enumerate(entries, 1):
-        datasets, warnings, files = runs.setdefault(entry.run, ([], [], {}))
+    runs: dict[str, _Run] = {}
+    for number, entry, warnings in _entries(tables, path):
+        run = runs.setdefault(entry.run, _Run())
+        run.warnings += warnings
         try:
-            with np.errstate(all="ignore"):  # wild numbers end in a message, not a warning
-                raw = {key: _content(entry, key, path.parent) for key in _files(entry)}
-                datasets.append(_read(entry, raw, warnings))
-            files |= {getattr(entry, key): hashlib.sha256(raw[key]).hexdigest() for key in raw}
+            run.add(entry, sample, path.parent)
         except InputError as error:
             raise InputError(f"{path}: {_place(number, entry.file)}: {error}") from None
     return [
         Measurement(
             sample=sample,
-            datasets=tuple(datasets),
+            datasets=tuple(run.datasets),
             name=name,
-            warnings=tuple(warnings),
+            warnings=tuple(dict.fromkeys(run.warnings)),
             metadata={
                 "job": path.name,
-                "files": [{"name": file, "sha256": digest} for file, digest in files.items()],
+                "files": [{"name": file, "sha256": digest} for file, digest in run.digests.items()],
+                "read": run.read,
             },
         )
-        for name, (datasets, warnings, files) in runs.items()
+        for name, run in runs.items()
     ]
 
 
@@ -74,63 +138,43 @@ def _place(number: int, file: object) -> str:
     return f"data {number}" + (f" ({repr(file)[1:-1]:.200})" if isinstance(file, str) else "")
 
 
-def _entries(tables: Any, path: Path) -> list[Entry]:
+def _entries(tables: Any, path: Path) -> list[tuple[int, Entry, list[str]]]:
+    """For each file: the number of its table, its entry, and any doubt about its path."""
     if not tables:
         raise InputError(f"{path}: data: is missing. A job has a [[data]] table for each file")
     if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
         raise InputError(f"{path}: data: head each file's table with two brackets, [[data]]")
+    entries, size = [], 0
     try:
         check_limit(len(tables), MAX_DATA_TABLES, "[[data]] tables")
-        entries = [
-            Entry.from_dict(table, source=_place(number, table.get("file")))
-            for number, table in enumerate(tables, 1)
-        ]
-        size = 0
-        for name in (getattr(entry, key) for entry in entries for key in _files(entry)):
+        for number, table in enumerate(tables, 1):
+            place, warnings = _place(number, table.get("file")), list[str]()
+            entry = Entry.from_dict(table, source=place)
+            try:
+                entries += [(number, each, warnings) for each in expanded(entry, path, warnings)]
+            except InputError as error:
+                raise InputError(f"{place}: {error}") from None
+            check_limit(len(entries), MAX_DATA_TABLES, "data files")
+        for name in (getattr(entry, key) for _, entry, _ in entries for key in entry.files()):
             with suppress(OSError, ValueError):  # said when the file is read
-                size += min(_locate(name, path.parent).stat().st_size, MAX_FILE_BYTES)
+                size += min(locate(name, path.parent).stat().st_size, MAX_FILE_BYTES)
         check_limit(size, MAX_JOB_BYTES, "bytes in its data files")
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return entries
 
 
-def _files(entry: Entry) -> list[str]:
-    return [key for key in ("file", "pump", "background") if getattr(entry, key)]
-
-
-def _locate(name: str, folder: Path) -> Path:
-    """A job that was written on Windows may have backslashes in its paths."""
-    return folder / name.replace("\\", "/")
+def files_of(path: Path) -> list[Path]:
+    """A job file and those that it names, as far as it can be read."""
+    with suppress(InputError):
+        entries = _entries(read_toml(path).get("data"), path)
+        names = (getattr(entry, key) for _, entry, _ in entries for key in entry.files())
+        return [path, *(locate(name, path.parent) for name in names)]
+    return [path]
 
 
 def _content(entry: Entry, key: str, folder: Path) -> bytes:
     try:
-        return read_bytes(_locate(getattr(entry, key), folder))
+        return read_bytes(locate(getattr(entry, key), folder))
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
-
-
-def _read(entry: Entry, raw: dict[str, bytes], warnings: list[str]) -> Dataset:
-    table = read_table(raw["file"], entry.sheet, entry.decimal, entry.record)
-    entry = entry.model_copy(update={"label": entry.label or entry.file[-1000:]})
-    if entry.kind != "waveform":
-        return read_lock_in(table, entry, warnings)
-    frequency = frequency_of(table, entry)
-    time, signal = read_waveform(table, entry, frequency, warnings)
-    beside = {}
-    for key in _files(entry)[1:]:
-        name = getattr(entry, key)
-        try:
-            table = read_table(raw[key], entry.sheet, entry.decimal, entry.record)
-            frequency_of(table, entry)
-            keys = (key == "pump" and entry.pump_columns) or entry.columns
-            own = entry.model_copy(update={"file": name, "columns": keys, "range": None})
-            is_dark = key == "background"
-            bins, beside[key] = read_waveform(table, own, frequency, warnings, is_dark=is_dark)
-            if len(bins) != len(time) or np.abs(bins - time).max() > 0.25 / len(time):
-                raise InputError("its bins are not at the times of the probe's")
-        except InputError as error:
-            raise InputError(f"{key} ({name!r:.200}): {error}") from None
-    timing = {"frequency": frequency, "duty": entry.duty, "delay": entry.delay}
-    return Waveform(time=time, signal=signal, **beside | timing | entry.beams())

@@ -21,6 +21,8 @@ class Folding:
     periods: float
     misfit: float
     """How far the rows are from filling a period exactly, in bins."""
+    ratio: float = 1.0
+    """The frequency at which it was folded, over the stated one."""
 
     def average(self, values: Array) -> Array:
         """The mean of each bin's rows. NaN if it has none."""
@@ -122,10 +124,16 @@ def check_repeats(cycles: Array, signal: Array, folding: Folding, *, needs_proof
                 raise PeriodError("spans several periods, which the signal is too noisy to show")
     if 1.1 <= folding.periods < 2 and not _ends_as_it_starts(cycles, signal):
         raise PeriodError(f"spans {folding.periods:.4g} periods, but the signal does not repeat so")
+    check_fundamental(cycles, signal, folding, margin=10)
+
+
+def check_fundamental(cycles: Array, signal: Array, folding: Folding, *, margin: float) -> None:
+    """Raise if a harmonic is `margin` times as strong as the fundamental."""
+    cycles, signal = cycles[np.isfinite(signal)], signal[np.isfinite(signal)]
     grid = np.arange(len(folding.time)) / len(folding.time)
     spectrum = np.abs(np.fft.rfft(np.interp(grid, cycles, signal, period=1.0)))[1:]
     strongest = int(np.argmax(spectrum))
-    if spectrum[strongest] > 10 * max(spectrum[0], float(np.median(spectrum))):
+    if spectrum[strongest] > max(margin * spectrum[0], 10 * float(np.median(spectrum))):
         raise PeriodError(
             f"spans {folding.periods:.4g} periods, but the signal repeats "
             f"{strongest + 1} times in each"

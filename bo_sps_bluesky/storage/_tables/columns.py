@@ -1,126 +1,207 @@
-"""Which column of a table is which."""
+"""Which column of a table is which. None is ever used against what its heading says."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from ...core import InputError, suggest
+from ...core import InputError, suggest, with_prefix
+from . import headings
 from .headings import role
 from .table import Column, Table
 
-_KIND_OF_AXIS = {"frequency": "sweep", "offset": "scan", "time": "waveform"}
+Keys = Sequence[int | str]
+_AXIS_OF_KIND = {"sweep": "frequency", "scan": "offset", "waveform": "time"}
 _BOOKKEEPING = ("chunk", "timestamp", "size", "countbin")
+_SAME_FREQUENCY = 5e-3  # headings round it
 
 
-def _chosen(table: Table, keys: Sequence[int | str]) -> list[Column]:
-    found = []
+def chosen(table: Table, keys: Keys, name: str = "columns") -> list[Column]:
+    """The columns with these numbers or headings. `name` is the job's key that lists them."""
+    found, every = [], [*table.columns, *table.empty]
     for key in keys:
         if isinstance(key, int):
-            matches = [column for column in table.columns if column.number == key]
+            matches = [column for column in every if column.number == key]
         else:
-            names = [(column, column.name.casefold()) for column in table.columns]
+            names = [(column, column.name.casefold()) for column in every]
             wanted = key.strip().casefold()
             matches = [column for column, name in names if name == wanted]
             matches = matches or [column for column, name in names if name.startswith(wanted)]
         if len(matches) != 1:
             choices = [column.name[:60] or str(column.number) for column in table.columns]
             fault = "more than one column" if matches else "no column of numbers"
-            raise InputError(f"columns: {key!r:.60} is {fault}: {suggest(str(key), choices)}")
+            raise InputError(f"{name}: {key!r:.60} is {fault}: {suggest(str(key), choices)}")
         found += matches
     if len({column.number for column in found}) < len(found):
-        raise InputError("columns: one is named twice")
+        raise InputError(f"{name}: one is named twice")
     return found
+
+
+def is_counter(column: Column) -> bool:
+    """Whether a column only numbers the rows."""
+    return len(column.values) > 2 and bool((np.diff(column.values) == 1).all())
 
 
 def _is_row_number(column: Column) -> bool:
     is_unnamed = column.name.lower().strip(".") in ("", "index", "no", "n", "row", "#")
-    return is_unnamed and column.values[0] in (0, 1) and bool((np.diff(column.values) == 1).all())
+    return is_unnamed and column.values[0] in (0, 1) and is_counter(column)
 
 
-def _candidates(table: Table, kind: str) -> list[Column]:
-    columns = [column for column in table.columns if column.name.lower() not in _BOOKKEEPING]
-    if len(columns) > 2 and any(column.name for column in columns) and _is_row_number(columns[0]):
-        columns = columns[1:]
-    if len(columns) < 2:
-        raise InputError("it needs two columns of numbers")
-    kinds = [_KIND_OF_AXIS.get(role(column.name) or "") for column in columns]
-    if kinds[0] and kind not in kinds and "binphase" not in (c.name.lower() for c in columns):
-        raise InputError(
-            f"its first column is {columns[0].name!r:.60}, but it is listed as a {kind}: "
-            f'set kind = "{kinds[0]}", or choose with columns'
-        )
-    return columns
-
-
-def _with_role(columns: list[Column], *roles: str) -> list[Column]:
+def with_role(columns: Sequence[Column], *roles: str) -> list[Column]:
     """The columns that have the first of these roles that any has."""
     by_role = ([column for column in columns if role(column.name) == each] for each in roles)
     return next(filter(None, by_role), [])
 
 
-def _undecided(columns: list[Column], wanted: str, example: str) -> InputError:
-    names = ", ".join(f"{c.number}: {c.name:.30}" for c in columns[:12] if c.name)
-    return InputError(
-        f"it has {len(columns)} columns{f' ({names})' if names else ''}, and which are {wanted} "
-        f"is not plain: choose them, as in columns = {example}. If its commas mark both "
-        "decimals and columns, save it with semicolons"
-    )
-
-
-def _checked(*columns: Column | None) -> None:
+def check_filled(*columns: Column | None) -> None:
+    """Raise if a column that is about to be used is empty, or has text among its numbers."""
     for column in columns:
         if column is not None and column.fault:
             raise InputError(column.fault)
 
 
-def waveform_columns(table: Table, keys: Sequence[int | str] | None) -> tuple[Column, Column]:
-    """Time and signal."""
+def check_axis(column: Column, kind: str) -> None:
+    """Raise unless a column can be the abscissa of this kind of data."""
+    wanted, found = _AXIS_OF_KIND[kind], role(column.name)
+    allowed = {None, wanted, "x", "y"} | ({"phase"} if kind == "waveform" else set())
+    is_volts = headings.dimension(column.name) == "volts"
+    if found in allowed and not is_volts:
+        return
+    other = next((name for name, axis in _AXIS_OF_KIND.items() if axis == found), None)
+    raise InputError(
+        f"its first column is {column.name!r:.60}, which is not the {wanted} that a {kind} needs"
+        + (f': set kind = "{other}"' if other else "")
+    )
+
+
+def axis_and_others(table: Table, kind: str) -> tuple[Column, list[Column]]:
+    """The abscissa, and the columns that may be readings."""
+    columns = [column for column in table.columns if column.name.lower() not in _BOOKKEEPING]
+    if len(columns) > 2 and any(column.name for column in columns) and _is_row_number(columns[0]):
+        columns = columns[1:]
+    roles = (_AXIS_OF_KIND[kind], "phase") if kind == "waveform" else (_AXIS_OF_KIND[kind],)
+    if kind == "waveform" and role(columns[0].name) in ("frequency", "offset"):
+        roles = ("time",)  # its phase is a lock-in's, and not the place in a period
+    axes = with_role(columns, *roles)
+    if not axes:
+        check_filled(*with_role(table.empty, *roles[:1]))
+    axis = (axes or columns)[0]
+    check_axis(axis, kind)
+    # A saved plot repeats its abscissa for each curve.
+    repeats = [c for c in columns if c.name and np.array_equal(c.values, axis.values)]
+    if kind == "waveform" and len(columns) > 2 and any(c not in repeats for c in axes[1:]):
+        raise undecided(columns, "time and signal", [axis, columns[-1]])
+    others = [column for column in columns if column is not axis]
+    others = [column for column in others if column not in repeats] or others
+    if not others:
+        check_filled(*table.empty)
+        raise InputError("it needs two columns of numbers")
+    return axis, others
+
+
+def undecided(columns: Sequence[Column], wanted: str, example: Sequence[Column]) -> InputError:
+    """The error for columns that neither headings nor order tell apart."""
+    columns = sorted(columns, key=lambda column: column.number)
+    names = ", ".join(f"{c.number}: {c.name:.30}" for c in columns[:12] if c.name)
+    return InputError(
+        f"it has {len(columns)} columns{f' ({names})' if names else ''}, and which are {wanted} "
+        f"is not plain: choose them, as in columns = {[column.number for column in example]}"
+        + (
+            ""
+            if names
+            else ". If its commas mark both decimals and columns, save it with semicolons"
+        )
+    )
+
+
+def stated_frequencies(columns: Sequence[Column]) -> list[float]:
+    """The frequencies that some columns are headed with, in their order."""
+    return list(dict.fromkeys(filter(None, (headings.frequency(c.name) for c in columns))))
+
+
+def at_frequency(columns: Sequence[Column], hertz: float | None) -> list[Column]:
+    """The columns less those that are headed with another frequency. One must have this one."""
+    stated = stated_frequencies(columns)
+    if hertz is None or not stated:
+        return list(columns)
+    nearest = min(stated, key=lambda each: abs(each - hertz))
+    if abs(nearest / hertz - 1) > _SAME_FREQUENCY:
+        listed = ", ".join(with_prefix(each, "Hz") for each in stated[:12])
+        raise InputError(
+            f"frequency: is {with_prefix(hertz, 'Hz')}, but the columns are headed {listed}: "
+            "correct frequency, or choose the columns that are headed with it"
+        )
+    return [column for column in columns if headings.frequency(column.name) in (None, nearest)]
+
+
+def check_one_frequency(columns: Sequence[Column], hertz: float | None) -> None:
+    """Raise if any of the columns that a job has chosen is headed with another frequency."""
+    for column in columns:
+        at_frequency([column], hertz or next(iter(stated_frequencies(columns)), None))
+
+
+def _why_no_signal(column: Column, of_probe: bool) -> str | None:
+    found = role(column.name)
+    if of_probe and headings.is_of_pump(column.name):
+        return "the pump's or a trigger's"
+    if found in ("time", "frequency", "offset", "phase", "ratio") or (
+        of_probe and found == "error"
+    ):
+        return f"{'an' if found[0] in 'aeo' else 'a'} {found}"
+    return None
+
+
+def _signal(table: Table, time: Column | None, others: list[Column], of: str) -> Column:
+    possible = [column for column in others if not _why_no_signal(column, of == "probe")]
+    pumps = [column for column in possible if headings.is_of_pump(column.name)]
+    if of == "pump" and len(pumps) == 1:
+        return pumps[0]
+    possible = [column for column in possible if column not in pumps] or possible
+    named = with_role(possible, "signal", "amplitude")
+    if not named:
+        empty = [column for column in table.empty if not _why_no_signal(column, of == "probe")]
+        check_filled(*with_role(empty, "signal", "amplitude"))
+    signals = named or [c for c in possible if role(c.name) != "other"] or possible
+    if len(signals) > 1:
+        axis = [time] if time else []
+        raise undecided([*axis, *others], "time and signal", [*axis, signals[0]])
+    return (signals or others)[0]
+
+
+def waveform_columns(
+    table: Table, keys: Keys | None, hertz: float | None, *, of: str, is_sampled: bool
+) -> tuple[Column | None, Column]:
+    """Time, and the signal `of` the "probe", the "pump" or the "background".
+
+    Where the step from row to row is known, `is_sampled`, a table may have no time.
+    """
     named = {column.name.lower(): column for column in table.columns}
-    if keys:
-        time, signal = _chosen(table, keys)
-    elif "binphase" in named and "x" in named:
+    time: Column | None
+    first = table.columns[0]
+    rises = len(table.columns) > 1 and bool((np.diff(first.values) > 0).mean() > 0.9)
+    has_time = not is_sampled or rises or with_role(table.columns, "time")
+    if keys and (len(keys) == 2 or not has_time):
+        *times, signal = chosen(table, keys)
+        time = next((c for c in times if not (is_sampled and c in table.empty)), None)
+        if time is not None:
+            check_axis(time, "waveform")
+    elif "binphase" in named and "x" in named and not keys:
         time, signal = named["binphase"], named["x"]
+    elif keys:
+        (signal,) = chosen(table, keys)
+        time = (with_role(table.columns, "time") or [first])[0]
+        if time is signal:
+            raise InputError(f"columns: {signal} is the time: name the signal too")
     else:
-        columns = _candidates(table, "waveform")
-        times = _with_role(columns, "time", "phase") or columns[:1]
-        others = [column for column in columns if column is not times[0]]
-        signals = others if len(others) == 1 else _with_role(others, "signal", "amplitude")
-        if len(signals) != 1 or (len(times) > 1 and len(columns) > 2):
-            raise _undecided(columns, "time and signal", "[1, 2]")
-        time, signal = times[0], signals[0]
-    _checked(time, signal)
+        time, others = axis_and_others(table, "waveform") if has_time else (None, table.columns)
+        signal = _signal(table, time, at_frequency(others, hertz), of)
+    check_filled(time, signal)
+    check_one_frequency([signal], hertz)
+    if reason := _why_no_signal(signal, of == "probe"):
+        raise InputError(
+            f"{signal} is headed as {reason}, so it is not taken for the {of}'s signal: "
+            "choose another with columns, or correct the heading"
+        )
     if "countbin" in named:  # whatever an empty bin holds, it is not a reading
         values = np.where(named["countbin"].values > 0, signal.values, np.nan)
         signal = Column(signal.number, signal.name, values)
     return time, signal
-
-
-def lock_in_columns(
-    table: Table, kind: str, keys: Sequence[int | str] | None
-) -> tuple[Column, Column | None, Column | None]:
-    """Frequency or offset, amplitude and phase."""
-    if keys:
-        along, *others = columns = _chosen(table, keys)
-    else:
-        columns = _candidates(table, kind)
-        axes = _with_role(columns, "frequency" if kind == "sweep" else "offset") or columns[:1]
-        along = axes[0]
-        if role(along.name) in ("amplitude", "phase"):
-            raise InputError(f"its first column is {along.name!r:.60}: choose with columns")
-        others = [column for column in columns if column is not along]
-    amplitudes, phases = _with_role(others, "amplitude"), _with_role(others, "phase")
-    x, y = _with_role(others, "x"), _with_role(others, "y")
-    if not phases and len(x) == len(y) == 1:
-        _checked(along, x[0], y[0])
-        amplitude = Column(x[0].number, "amplitude", np.hypot(x[0].values, y[0].values))
-        angle = np.degrees(np.arctan2(y[0].values, x[0].values))
-        return along, amplitude, Column(y[0].number, "phase (deg)", angle)
-    if len(others) <= 2 and len(amplitudes) <= 1 and len(phases) <= 1:
-        rest = [c for c in others if not any(c is known for known in amplitudes + phases)]
-        phases = phases or rest[-1:]
-        amplitudes = amplitudes or [column for column in rest if column is not phases[0]]
-    elif len(phases) != 1 or len(amplitudes) > 1:
-        axis = "frequency" if kind == "sweep" else "offset"
-        raise _undecided(columns, f"{axis}, amplitude and phase", "[1, 2, 3]")
-    _checked(along, *amplitudes, *phases)
-    return along, next(iter(amplitudes), None), next(iter(phases), None)

@@ -1,5 +1,6 @@
 """The table in a data file, whose kind is told by its content and not by its name."""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -14,12 +15,19 @@ from .text_file import read_text
 HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 
 
-def _tables(raw: bytes, sheet: str | None, decimal: Decimal | None) -> list[Table]:
+def _tables(
+    raw: bytes, sheet: str | None, decimal: Decimal | None, is_sampled: bool
+) -> list[Table]:
+    if raw.startswith((b"TDSm", b"TDSh")):
+        raise InputError(
+            "it is a TDMS file, which is not read: save it from LabVIEW as .lvm text, or open it "
+            "in Excel with the TDM add-in and save it as xlsx or CSV"
+        )
     if raw.startswith(b"PK\3\4"):
         from .xlsx_file import read_xlsx
 
         with damage_explained("xlsx workbook"):
-            return [read_xlsx(raw, sheet, decimal)]
+            return [read_xlsx(raw, sheet, decimal, is_sampled=is_sampled)]
     if sheet is not None:
         raise InputError("sheet: applies only to an xlsx workbook")
     if HDF5_MARK in (raw[:8], raw[512:520]):  # MATLAB 7.3 puts its own header first
@@ -34,14 +42,23 @@ def _tables(raw: bytes, sheet: str | None, decimal: Decimal | None) -> list[Tabl
             return tables_from_fields(read_mat(raw))
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("it is an old or a locked Excel workbook: save it as plain xlsx or CSV")
-    return read_text(raw, decimal)
+    return read_text(raw, decimal, is_sampled=is_sampled)
 
 
 def read_table(
-    raw: bytes, sheet: str | None, decimal: Decimal | None, record: int | Literal["all"] | None
+    raw: bytes,
+    sheet: str | None,
+    decimal: Decimal | None,
+    record: int | Literal["all"] | None,
+    is_sampled: bool = False,
 ) -> Table:
-    """The one table of a file, or the record of it that a [[data]] table chooses."""
-    tables = [each for table in _tables(raw, sheet, decimal) for each in by_chunk(table)]
+    """The one table of a file, or the record of it that a [[data]] table chooses.
+
+    `is_sampled` says that the job gives the time from row to row, so that one column is enough.
+    """
+    tables = [
+        each for table in _tables(raw, sheet, decimal, is_sampled) for each in by_chunk(table)
+    ]
     if isinstance(record, int):
         if record > len(tables):
             raise InputError(f"record: the file has only {len(tables)}")
@@ -63,4 +80,4 @@ def read_table(
         )
         for same in zip(*(table.columns for table in tables), strict=True)
     ]
-    return Table(columns, settings=tables[0].settings)
+    return replace(tables[0], columns=columns)

@@ -5,6 +5,7 @@ import re
 from array import array
 from collections import Counter
 from collections.abc import Callable, Sequence
+from itertools import zip_longest
 
 import numpy as np
 
@@ -36,10 +37,10 @@ def _numeric(cells: list[str]) -> tuple[int, ...]:
     return tuple(i for i, value in enumerate(values) if value is not None and not math.isnan(value))
 
 
-def layout_of(sample: list[str], split: Cells) -> tuple[int, list[int]]:
+def layout_of(sample: list[str], split: Cells, fewest: int = 2) -> tuple[int, list[int]]:
     """How many of these lines are rows of numbers, and in which columns the numbers are."""
     rows = [split(line) for line in sample]
-    layouts = [layout for layout in map(_numeric, rows) if len(layout) >= 2]
+    layouts = [layout for layout in map(_numeric, rows) if len(layout) >= fewest]
     if not layouts:
         return 0, []
     counts = Counter(column for layout in layouts for column in layout)
@@ -68,7 +69,7 @@ def _with_damaged_rows(lines: Sequence[str], first: int, split: Cells, columns: 
     if first == 0 or is_comment(lines[first - 1]):
         return first
     cells = split(lines[first - 1])
-    if not set(columns[1:]) <= set(_numeric(cells)):
+    if len(columns) < 2 or not set(columns[1:]) <= set(_numeric(cells)):
         return first
     follows_header = first > 1 and sum(map(bool, map(headings.role, split(lines[first - 2])))) > 1
     return first - (follows_header or parse_either(cells[columns[0]]) is not None)
@@ -85,45 +86,97 @@ def _dressed_columns(rows: list[list[str]], columns: list[int]) -> list[int]:
     return [i for i, count in counts.items() if count > len(rows) / 2]
 
 
-def _names(above: list[str], split: Cells, columns: list[int], width: int) -> list[str]:
-    """A heading for each cell of a row, from the nearest line that has that many."""
-
-    def divided(line: str) -> list[str]:
-        text = line.strip().lstrip("#%/").strip(" ") if is_comment(line) else line
-        ways = (
+def _divided(line: str, split: Cells, columns: list[int], width: int) -> list[str]:
+    """A line as a heading for each cell of a row, or nothing if it does not divide so."""
+    text = line.strip().lstrip("#%/").strip(" ") if is_comment(line) else line
+    ways = [
+        [cell.strip().strip('"') for cell in cells]
+        for cells in (
             split(text),
             *(text.split(mark) for mark in "\t;,"),
             re.split(r"\s{2,}", text.strip()),
             headings.split_at_spaces(text),
+            headings.split_at_roles(text),
         )
-        for cells in ways:
-            cells = [cell.strip().strip('"') for cell in cells]
-            if columns[-1] < len(cells) and not any(cells[width:]):
-                return cells
-        return []
+    ]
+    for cells in ways:
+        if columns[-1] < len(cells) and not any(cells[width:]):
+            return cells
+    # The last columns may be empty. Between spaces, only the headings can tell that they are.
+    cells = ways[0] if split("a b") == ["a b"] else ways[-2]
+    is_told = all(map(headings.role, cells[:width])) and not any(map(headings.role, cells[width:]))
+    return cells if len(cells) > width and (cells is ways[0] or is_told) else []
 
-    candidates = [(line, divided(line[:20_000])) for line in reversed(above[-20:])]
-    plain = [cells for line, cells in candidates if not is_comment(line)][:3]
-    marked = [cells for line, cells in candidates if is_comment(line)][:3]
+
+def _with_frequencies(names: list[str], above: list[str]) -> list[str]:
+    """A line such as "1 MHz,,2 MHz," heads the columns from each frequency to the next."""
+    if sum(headings.frequency(cell) is not None for cell in above) < 2:
+        return names
+    found, current = [], ""
+    for name, cell in zip_longest(names, above[: len(names)], fillvalue=""):
+        current = cell or current
+        found.append(f"{name} ({current})" if name and headings.frequency(current) else name)
+    return found
+
+
+def _is_heading(cells: list[str], columns: list[int], *, is_marked: bool) -> bool:
+    """A comment may be prose that merely has a comma and a word such as "signal" in it."""
+    roles = [headings.role(cell) for cell in cells]
+    telling = [each for each in roles if each not in (None, "other", "error")]
+    if not is_marked or len(telling) != 1:
+        return bool(telling)
+    return all(len(cells[i].split()) <= 3 for i in columns)
+
+
+def _names(above: list[str], split: Cells, columns: list[int], width: int) -> list[str]:
+    """A heading for each cell of a row, from the nearest line that has that many."""
+    lines = [line[:20_000] for line in reversed(above[-20:])]
+    plain = [line for line in lines if not is_comment(line)][:3]
+    marked = [line for line in lines if is_comment(line)][:3]
     for group in (plain, marked):
-        for i, cells in enumerate(group):
-            if any(map(headings.role, cells)):
-                units = group[i - 1] if i else []  # as Origin and oscilloscopes write them
-                if len(units) == len(cells) and all(len(each) < 16 for each in units):
-                    return [f"{name} ({unit})" for name, unit in zip(cells, units, strict=True)]
-                return cells
-    return plain[0] if plain else []
+        rows = [_divided(line, split, columns, width) for line in group]
+        for i, cells in enumerate(rows):
+            # A row of units, as Origin and oscilloscopes write one, belongs to the line above it.
+            is_units = not any(map(headings.named_role, cells)) and any(
+                map(headings.named_role, rows[i + 1] if i + 1 < len(rows) else ())
+            )
+            if not is_units and _is_heading(cells, columns, is_marked=group is marked):
+                units = rows[i - 1] if i else []
+                if units and all(len(each) < 16 for each in units):
+                    pairs = zip_longest(cells, units[: len(cells)], fillvalue="")
+                    cells = [f"{name} ({unit})" if unit else name for name, unit in pairs]
+                return _with_frequencies(cells, split(group[i + 1]) if group[i + 1 :] else [])
+    cells = _divided(plain[0], split, columns, width) if plain else []
+    is_title = any(
+        headings.without_values(c) != c[:200] and not headings.frequency(c) for c in cells
+    )
+    return [] if is_title else cells
 
 
-def read_grid(lines: Sequence[str], split: Cells, decimal: Decimal | None) -> Table:
-    """The table in some lines. Faults name a line by its place among them."""
+def fewest_columns(sample: list[str], split: Cells, *, is_sampled: bool) -> int:
+    """Two, unless the rows are samples at a known step and mostly hold one number."""
+    is_single = is_sampled and 2 * layout_of(sample, split)[0] < layout_of(sample, split, 1)[0]
+    return 1 if is_single else 2
+
+
+def read_grid(
+    lines: Sequence[str], split: Cells, decimal: Decimal | None, *, is_sampled: bool = False
+) -> Table:
+    """The table in some lines. Faults name a line by its place among them.
+
+    `is_sampled` says that a row's place may be its time, so that one column is enough.
+    """
     sample = sample_of(lines)
-    _, columns = layout_of(sample, split)
+    _, columns = layout_of(sample, split, fewest_columns(sample, split, is_sampled=is_sampled))
     rows = (i for i, line in enumerate(lines) if not is_comment(line) and line.strip())
     first = next((i for i in rows if _is_row(split(lines[i]), columns)), None) if columns else None
     if first is None:
         example = f", but lines such as {sample[len(sample) // 2][:60]!r}" if sample else ""
-        raise InputError(f"it has no rows with two or more columns of plain numbers{example}")
+        is_single = fewest_columns(sample, split, is_sampled=True) == 1
+        advice = ". If that is a waveform's signal alone, set time_step" if is_single else ""
+        raise InputError(
+            f"it has no rows with two or more columns of plain numbers{example}{advice}"
+        )
     first = _with_damaged_rows(lines, first, split, columns)
     check_limit(columns[-1] + 1, MAX_COLUMNS, "columns")
     check_limit(len(columns) * (len(lines) - first), MAX_VALUES, "values")
@@ -135,7 +188,7 @@ def read_grid(lines: Sequence[str], split: Cells, decimal: Decimal | None) -> Ta
     width = max(columns[-1] + 1, *(_filled_width(cells) for cells in sampled))
     above = [line for line in lines[:first] if line.strip(" \t,;\x1f")]
     names = _names(above, split, columns, width)
-    values, faults = _read_rows(lines, first, split, columns, decimal, set(above))
+    values, faults = _read_rows(lines, first, split, columns, decimal, set(above), is_sampled)
     found = [
         Column(i + 1, names[i] if names else "", values[:, place], faults.get(place, ""))
         for place, i in enumerate(columns)
@@ -146,7 +199,16 @@ def read_grid(lines: Sequence[str], split: Cells, decimal: Decimal | None) -> Ta
         name = names[i] if i < len(names) else ""
         found.append(Column(i + 1, name, np.full(len(values), np.nan), fault))
     found.sort(key=lambda column: column.number)
-    return Table(found, caption="" if names or not above else above[-1][:200])
+    filled = {column.number for column in found}
+    empty = [
+        Column(number, name, np.empty(0), f"column {number} ({name!r:.60}) has no values")
+        for number, name in enumerate(names[:MAX_COLUMNS], 1)
+        if name and number not in filled
+    ]
+    footer = [line for line in lines[first:][-20:] if is_comment(line)]
+    notes = [line[:500] for line in (*above[:-100][:100], *above[-100:], *footer)]
+    caption = "" if names or not above else above[-1][:200]
+    return Table(found, caption=caption, empty=empty, notes=notes)
 
 
 def _filled_width(cells: list[str]) -> int:
@@ -160,6 +222,7 @@ def _read_rows(
     columns: list[int],
     decimal: Decimal,
     above: set[str],
+    is_sampled: bool,
 ) -> tuple[np.ndarray, dict[int, str]]:
     values, faults = array("d"), dict[int, str]()
     footer = ""
@@ -179,6 +242,8 @@ def _read_rows(
         if is_blank and columns[0] not in _numeric(cells):
             if None in row:
                 footer = footer or f"line {number + 1} is text among the numbers: {line[:40]!r}"
+            elif is_sampled and not footer and line.strip(" \t,;\x1f"):
+                values.extend([math.nan] * len(columns))  # a lost sample keeps its place in time
             continue
         if footer:
             raise InputError(f"{footer}. Start it with # if it is a comment")

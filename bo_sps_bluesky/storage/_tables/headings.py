@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 
 
 def _spelt(*groups: tuple[str, float | str]) -> dict:
@@ -13,11 +14,14 @@ ROLES: dict[str, str] = _spelt(
     ("time t binphase bin bins fraction zeit temps tiempo", "time"),
     ("frequency freq f grid frequenz fréquence frecuencia", "frequency"),
     ("offset position pos distance displacement separation", "offset"),
-    ("phase theta phi angle θ φ", "phase"),
-    ("amplitude amp ampl r magnitude mag", "amplitude"),
-    ("signal waveform voltage value", "signal"),
-    ("x vin inphase real re", "x"),
-    ("y vout quadrature imag im", "y"),
+    ("phase phases pha theta xita phi angle arg θ φ", "phase"),
+    ("amplitude amp ampl r magnitude mag abs", "amplitude"),
+    ("signal waveform voltage value probe", "signal"),
+    ("x vx vin inphase real re", "x"),
+    ("y vy vout quadrature imag im", "y"),
+    ("ratio", "ratio"),
+    ("error err noise std stdev stddev sd sigma uncertainty σ", "error"),
+    ("temperature temp power current pressure humidity dc", "other"),
 )
 SECONDS: dict[str, float] = _spelt(
     ("s sec secs second seconds", 1.0),
@@ -40,43 +44,151 @@ METRES: dict[str, float] = _spelt(
     ("um μm micron microns micrometre micrometres micrometer micrometers", 1e-6),
     ("nm", 1e-9),
 )
+VOLTS: dict[str, float] = _spelt(
+    ("v volt volts vrms vpk vpp", 1.0),
+    ("mv millivolt millivolts mvrms", 1e-3),
+    ("uv μv microvolt microvolts uvrms μvrms", 1e-6),
+    ("nv", 1e-9),
+)
+DECIBELS: dict[str, float] = _spelt(("db dbv dbm", 1.0))
+_DIMENSIONS: dict[str, Mapping[str, float]] = {
+    "time": SECONDS,
+    "phase": DEGREES,
+    "frequency": HERTZ,
+    "offset": METRES,
+    "volts": VOLTS | DECIBELS,
+    "other": _spelt(("k c a ma ua μa na w mw kelvin", 1.0)),
+}
+_UNITS = {word for known in _DIMENSIONS.values() for word in known}
+_WEAK = ("x", "y", "other", "signal")  # in "x offset" and "signal phase", the other word decides
+_OF_PUMP = {"ref", "reference", "pump", "trigger", "trig", "sync", "ttl", "clock", "chopper"}
+_OF_PROBE = {"probe", "corrected", "subtracted", "minus", "less", "difference", "on"}
 _BRACKETS = re.compile(r"[(\[][^)\]]*[)\]]?")
 _WORD = re.compile(r"[^\W\d_]+|°")
+_JOINED = (
+    (re.compile(r"(?i)(?<![a-z])in.?phase|(?<![a-z])v_in\b"), " inphase "),
+    (re.compile(r"(?i)out.?of.?phase|(?<![a-z])v_out\b"), " quadrature "),
+)
+NUMBER = r"[-+−]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d{1,3})?"
+_VALUE = re.compile(r"(?<![^\W_])\d[\d.,]*(?:[eE][-+]?\d+)?\s*[^\W\d_]+")
+_FREQUENCY = re.compile(rf"(?i)(?<![\d.])({NUMBER})[\s_]*([kmg]?hz)(?![a-z])")
+
+
+def _parts(word: str) -> list[str]:
+    """A word, or those that were run together in it, as in freqkHz and phaseDeg."""
+    folded = word.casefold()
+    if folded in ROLES or folded in _UNITS:
+        return [folded]
+    for cut in range(len(folded) - 2, 0, -1):
+        name, rest = folded[:cut], folded[cut:]
+        is_marked = cut >= 3 or rest in HERTZ or rest in DEGREES or word[-1] == "V"
+        if name in ROLES and rest in _UNITS and is_marked:
+            return [name, rest]
+    if ending := re.search(r"(?<=.)[kMG]Hz$|(?<=.)[mnuµμ]V$", word):
+        return [*_parts(word[: ending.start()]), ending[0].casefold()]
+    return [part.casefold() for part in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[^A-Z]+", word)]
 
 
 def words(text: str) -> list[str]:
     """The words of a heading. Case folding also makes one letter of µ and μ."""
-    return _WORD.findall(text[:200].casefold())
+    return [part for word in _WORD.findall(text[:200]) for part in _parts(word)]
 
 
-def role(heading: str) -> str | None:
-    """What a column holds, if its heading tells."""
-    text = re.sub(r"(?i)\bin.phase", "inphase", _BRACKETS.sub(" ", heading[:200]))
-    text = re.sub(r"(?i)\bout.of.phase", "quadrature", text)
+def without_values(text: str, stand_in: str = " ") -> str:
+    """Text less its values, such as "1 MHz", whose units are not a column's."""
+    return _VALUE.sub(stand_in, text[:200])
+
+
+def dimension(heading: str) -> str | None:
+    """What a heading's unit measures: time, phase, frequency, offset, volts or other."""
+    text = without_values(heading)
+    marked = re.findall(r"(?:[(\[/_]|\bin )\s*([^\W\d_])\b", text.casefold())
+    for word in reversed(words(text)):
+        if len(word) > 1 or word in (*marked, "°", "º") or text.strip() == "V":
+            for name, known in _DIMENSIONS.items():
+                if word in known:
+                    return name
+    return None
+
+
+def named_role(text: str) -> str | None:
+    """The role that some words name, whatever their unit."""
+    for pattern, word in _JOINED:
+        text = pattern.sub(word, text)
     roles = [ROLES[word] for word in words(text) if word in ROLES]
-    # In "x offset" and "signal phase", the other word decides.
-    return next((each for each in roles if each not in ("x", "y", "signal")), [*roles, None][0])
+    if "error" in roles or "ratio" in roles:
+        return "error" if "error" in roles else "ratio"
+    if {"x", "y"} <= set(roles) and "/" in text:
+        return "ratio"
+    strong = [each for each in roles if each not in _WEAK]
+    return next(iter(strong or sorted(roles, key=_WEAK.index)), None)
+
+
+@lru_cache(maxsize=1024)
+def role(heading: str) -> str | None:
+    """What a column holds, if its heading tells: by its name, its brackets, or else its unit."""
+    outside = named_role(_BRACKETS.sub(" ", heading[:200]))
+    if outside not in (None, *_WEAK):
+        return outside
+    # A plot's axis has its true name in brackets, as in "Y1(Theta)".
+    inside = named_role(" ".join(b for b in _BRACKETS.findall(heading[:200]) if "=" not in b))
+    if outside != "other" and inside not in (None, "signal", "other"):
+        return inside
+    measures = dimension(heading)
+    if outside != "other" and measures not in (None, "volts", "other"):
+        return measures
+    return outside or inside
+
+
+def is_of_pump(heading: str) -> bool:
+    """Whether a column is a trigger, a reference or the pump's own signal."""
+    outside, every = set(words(_BRACKETS.sub(" ", heading[:200]))), set(words(heading))
+    is_said = outside & _OF_PUMP or (every & _OF_PUMP and not re.search(r"[(\[].*\d", heading))
+    return bool(is_said) and not every & _OF_PROBE
 
 
 def unit(heading: str, *known: Mapping[str, float]) -> str | None:
     """The last of the known units in a heading. That of a value, as in "R (1 MHz)", is not it."""
-    text = re.sub(r"(?<!\w)\d[\d.,]*\s*[^\W\d_]+", " ", heading[:200])
-    return next((word for word in reversed(words(text)) if any(word in k for k in known)), None)
+    found = reversed(words(without_values(heading)))
+    return next((word for word in found if any(word in k for k in known)), None)
 
 
-def has_brackets(heading: str) -> bool:
-    """Whether a heading seems to state a unit."""
-    return bool(_BRACKETS.search(heading[:200]))
+def frequency(heading: str) -> float | None:
+    """The frequency that a heading such as "Theta (1.6 MHz)" states, in Hz."""
+    if not (match := _FREQUENCY.search(heading[:200])):
+        return None
+    if re.search(r"(?i)bandwidth|\bbw\b|filter|\blpf?\b|rate", heading):
+        return None
+    grouped = re.search(r"\d{1,3}(?:,\d{3})+(?=\s*Hz)", heading[:200])
+    number = grouped[0].replace(",", "") if grouped else match[1].replace(",", ".")
+    scale = 1e-3 if match[2] == "mHz" else HERTZ[match[2].casefold()]
+    return float(f"{abs(float(number.replace('−', '-'))) * scale:.12g}") or None
+
+
+def has_unit(heading: str) -> bool:
+    """Whether a heading seems to state a unit: it has brackets, and no name in them."""
+    return any(not named_role(each) for each in _BRACKETS.findall(heading[:200]))
 
 
 def split_at_spaces(line: str) -> list[str]:
     """Headings that are separated by spaces, and may contain them: "Time (ms) Signal in V"."""
     headings: list[str] = []
     for piece in re.findall(r"[(\[][^)\]]*[)\]]|[^\s(\[]+", line):
-        is_unit = piece.casefold() in (SECONDS | DEGREES | HERTZ | METRES)
+        is_unit = piece.casefold() in (SECONDS | DEGREES | HERTZ | METRES | VOLTS)
         follows_in = bool(headings) and headings[-1].casefold().endswith((" in", " /"))
         if headings and (piece[0] in "([" or is_unit or follows_in or piece.lower() in ("in", "/")):
             headings[-1] += f" {piece}"
         else:
             headings.append(piece)
     return headings
+
+
+def split_at_roles(line: str) -> list[str]:
+    """Headings of several words, each of which ends with its role: "Signal Phase Signal R"."""
+    headings, start = [], ""
+    for piece in split_at_spaces(line):
+        start = f"{start} {piece}".strip()
+        if role(piece) not in (None, "signal"):
+            headings.append(start)
+            start = ""
+    return [*headings, start] if start else headings

@@ -1,6 +1,6 @@
 """Columns of numbers, whatever kind of file they came from."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -18,6 +18,9 @@ class Column:
     fault: str = ""
     """About its first cell that is not a number. It matters only if the column is used."""
 
+    def __str__(self) -> str:
+        return f"column {self.number}" + (f" ({self.name!r:.60})" if self.name else "")
+
 
 @dataclass(eq=False)
 class Table:
@@ -28,8 +31,12 @@ class Table:
     """The line above the numbers, where it could not be divided into column names."""
     settings: dict[str, float] = field(default_factory=dict)
     """Single numbers that an instrument saved beside the columns."""
+    empty: list[Column] = field(default_factory=list)
+    """The columns that have a heading, but no numbers."""
+    notes: list[str] = field(default_factory=list)
+    """The titles and comments, which may state units, radii or a temperature."""
 
     def select(self, rows: np.ndarray) -> "Table":
         """Some of the rows."""
         columns = [Column(c.number, c.name, c.values[rows], c.fault) for c in self.columns]
-        return Table(columns, self.caption, self.settings)
+        return replace(self, columns=columns)

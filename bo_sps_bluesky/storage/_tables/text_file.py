@@ -2,17 +2,20 @@
 
 import csv
 import re
+from dataclasses import replace
 from functools import partial
 
 from ...core import InputError, decode_text
-from .._limits import MAX_COLUMNS, MAX_ROWS, MAX_VALUES, check_limit
+from .._limits import MAX_COLUMNS, MAX_DATA_TABLES, MAX_ROWS, MAX_VALUES, check_limit
 from .grid import Cells, layout_of, read_grid, sample_of
 from .labone import tables_from_field_rows
 from .numbers import Decimal, parse_either
+from .preamble import time_base
 from .table import Table
 
 _SEPARATORS = (";", "\t", ",", " ", "|")  # on a tie the earlier wins: "1,5;2,5" has two numbers
 _REMARK = re.compile(r" (?:#(?![A-Z/0]+[!A])|%).*")
+_LVM_END = "***End_of_Header***"
 _LONGEST_LINE = 4_000_000
 
 
@@ -37,10 +40,19 @@ def _garbled_cells(sample: list[str], split: Cells) -> int:
     return counts[len(counts) // 2] if counts else 0
 
 
-def _find_separator(lines: list[str]) -> Cells:
+def _find_separator(lines: list[str], decimal: Decimal | None, is_sampled: bool) -> Cells:
     sample = [line[:20_000] for line in sample_of(lines)]
     splitters: list[Cells] = [partial(_split, separator) for separator in _SEPARATORS]
     scores = [layout_of(sample, split)[0] for split in splitters]
+    if is_sampled:
+        single = [layout_of(sample, split, 1)[0] for split in splitters]
+        if decimal == ",":  # which would make two columns of one
+            scores[_SEPARATORS.index(",")] = single[_SEPARATORS.index(",")] = 0
+        if 2 * max(scores) < max(single):  # so the headings have to tell
+            marks = [sum(mark in line for line in lines[:40]) for mark in _SEPARATORS]
+            return splitters[
+                max(range(3), key=lambda i: (single[i] >= 0.9 * max(single), marks[i]))
+            ]
     # A title can pass for numbers under the wrong separator, so a near tie is a tie.
     likely = [s for s, n in zip(splitters, scores, strict=True) if n >= 0.6 * max(scores)]
     return min(likely, key=lambda split: _garbled_cells(sample, split))
@@ -58,9 +70,34 @@ def split_lines(raw: bytes) -> list[str]:
     return lines
 
 
-def read_text(raw: bytes, decimal: Decimal | None) -> list[Table]:
-    """The tables of a text file: one, unless LabOne wrote it."""
+def _lvm_segments(lines: list[str], decimal: Decimal | None) -> list[Table]:
+    """LabVIEW heads the file, and each segment, with rows that could pass for data."""
+    ends = [i for i, line in enumerate(lines) if line.startswith(_LVM_END)]
+    check_limit(len(ends), MAX_DATA_TABLES, "segments")
+    head = "\n".join(lines[: ends[0]])
+    split = partial(_split, "," if re.search(r"(?m)^Separator\WComma", head) else "\t")
+    if stated := re.search(r"(?m)^Decimal_Separator\W([.,])", head):
+        decimal = decimal or ("," if stated[1] == "," else ".")
+    starts = [i for i, line in enumerate(lines) if line.startswith("Channels")]
+    tables = []
+    for end in ends[1:] or ends:
+        start = max((i for i in starts if i < end), default=0)
+        stop = min((i for i in starts if i > end), default=len(lines))
+        try:
+            table = read_grid(lines[end + 1 : stop], split, decimal, is_sampled=True)
+        except InputError as error:
+            raise InputError(f"after line {end + 1}: {error}") from None
+        tables.append(replace(table, notes=[*lines[start:end][:100], *table.notes]))
+    return tables
+
+
+def read_text(raw: bytes, decimal: Decimal | None, *, is_sampled: bool = False) -> list[Table]:
+    """The tables of a text file: one, unless LabOne or LabVIEW wrote it."""
     lines = split_lines(raw)
     if tables := tables_from_field_rows(lines, decimal):
         return tables
-    return [read_grid(lines, _find_separator(lines), decimal)]
+    if lines[0].startswith("LabVIEW Measurement") and any(x.startswith(_LVM_END) for x in lines):
+        return _lvm_segments(lines, decimal)
+    is_sampled = is_sampled or time_base([line[:500] for line in lines[:60]]) is not None
+    split = _find_separator(lines, decimal, is_sampled)
+    return [read_grid(lines, split, decimal, is_sampled=is_sampled)]

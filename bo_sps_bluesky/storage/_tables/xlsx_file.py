@@ -38,7 +38,7 @@ def _lines(sheet: Any) -> list[str]:
     return lines
 
 
-def read_xlsx(raw: bytes, name: str | None, decimal: Decimal | None) -> Table:
+def read_xlsx(raw: bytes, name: str | None, decimal: Decimal | None, *, is_sampled: bool) -> Table:
     """The table on the sheet of that name, or on the only sheet that has one."""
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
         size = sum(member.file_size for member in archive.infolist())
@@ -52,10 +52,13 @@ def read_xlsx(raw: bytes, name: str | None, decimal: Decimal | None) -> Table:
             if name is not None and name not in titles:
                 raise InputError(f"sheet: there is no {name!r:.60}: {suggest(name, titles)}")
             sheets = {title: _lines(book[title]) for title in titles if name in (None, title)}
-    filled = [title for title in sheets if layout_of(sample_of(sheets[title]), _split)[0] > 1]
+    fewest = 1 if is_sampled else 2
+    filled = [
+        title for title in sheets if layout_of(sample_of(sheets[title]), _split, fewest)[0] > 1
+    ]
     if len(filled) > 1:
         raise InputError(
             f"the sheets {', '.join(filled):.200} all hold numbers: "
             f'choose one, as in sheet = "{filled[0]}"'
         )
-    return read_grid(sheets[filled[0]] if filled else [], _split, decimal)
+    return read_grid(sheets[filled[0]] if filled else [], _split, decimal, is_sampled=is_sampled)

@@ -1,0 +1,35 @@
+"""The pump's phase and amplitude at a sweep's or a scan's own points."""
+
+import numpy as np
+
+from ...core import Array
+
+_MARGIN = 1e-3  # of the ends, for rounding
+
+
+def wrapped(degrees: Array) -> Array:
+    """Within ±180°."""
+    return (degrees + 180) % 360 - 180
+
+
+def unwrapped(along: Array, degrees: Array) -> Array:
+    """Phases in ascending `along`, where a delay may turn them by over 180° in a step."""
+    phase = degrees.copy()
+    for i in range(1, len(phase)):
+        covered, gap = along[i - 1] - along[0], along[i] - along[i - 1]
+        step = (phase[i - 1] - phase[0]) * gap / covered if gap <= 3 * covered > 0 else 0.0
+        phase[i] += 360 * np.round((phase[i - 1] + step - phase[i]) / 360)
+    return phase
+
+
+def interpolated(wanted: Array, along: Array, values: Array, *, is_phase: bool) -> Array:
+    """Linear, as a delay is in frequency. NaN beyond the ends, where nothing is known."""
+    rows = np.flatnonzero(np.isfinite(along) & np.isfinite(values))
+    if not len(rows):
+        return np.full_like(wanted, np.nan)
+    rows = rows[np.argsort(along[rows], kind="stable")]
+    along, values = along[rows], unwrapped(along[rows], values[rows]) if is_phase else values[rows]
+    points, index = np.unique(along, return_inverse=True)
+    means = np.bincount(index, values) / np.bincount(index)
+    low, high = points[0] - _MARGIN * abs(points[0]), points[-1] + _MARGIN * abs(points[-1])
+    return np.where((wanted >= low) & (wanted <= high), np.interp(wanted, points, means), np.nan)

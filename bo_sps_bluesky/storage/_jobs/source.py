@@ -1,0 +1,80 @@
+"""One [[data]] table with its files, as every kind's reader gets it."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+from ...core import InputError
+from .._tables import headings, preamble
+from .._tables.data_file import read_table
+from .._tables.table import Column, Table
+from .entry import Entry
+
+
+@dataclass
+class Source:
+    """What a reader is given, and where it says what it did."""
+
+    entry: Entry
+    """With the names of the files that were found, in place of any pattern."""
+    raw: dict[str, bytes]
+    """Each file's content, by the key that names it."""
+    warnings: list[str]
+    taken: list[dict[str, Any]] = field(default_factory=list)
+    """The columns that were used, for `bo-sps show`."""
+    _tables: dict[str, Table] = field(default_factory=dict)
+
+    def table(self, key: str = "file") -> Table:
+        """The table in one of the files."""
+        if key not in self._tables:
+            entry = self.entry
+            self._tables[key] = read_table(
+                self.raw[key], entry.sheet, entry.decimal, entry.record, bool(entry.time_step)
+            )
+        return self._tables[key]
+
+    @contextmanager
+    def naming(self, key: str) -> Iterator[None]:
+        """Say of any error that it is about the file under this key."""
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{key} ({getattr(self.entry, key)!r:.200}): {error}") from None
+
+    def take(self, use: str, column: Column | None, unit: str, key: str = "file") -> None:
+        """Record that a column was used, and in which unit."""
+        place = {"column": column.number, "heading": column.name[:100]} if column else {}
+        row = {"use": use, "file": getattr(self.entry, key), **place, "unit": unit}
+        if row not in self.taken:
+            self.taken.append(row)
+
+    def unit_of(
+        self,
+        column: Column,
+        role: str,
+        setting: str,
+        *known: Mapping[str, float],
+        key: str = "file",
+    ) -> str | None:
+        """A column's unit: from the job's `setting`, its heading, or the file's comments."""
+        stated = headings.unit(column.name, *known)
+        if stated == "mhz" and "mHz" in column.name:
+            stated = "mHz"
+        scales = {"mHz": 1e-3} | {word: x for units in known for word, x in units.items()}
+        given = getattr(self.entry, setting)
+        if given and key != "file" and stated:
+            return stated  # the job speaks of the signal's file
+        if given:
+            if stated and scales[stated] != scales.get(given):
+                self.warnings.append(
+                    f"In {self.entry.file}, {column} was read in {given}, as {setting} says, "
+                    "against its heading."
+                )
+            return str(given)
+        noted = set() if stated else preamble.units_for(self.table(key).notes, role, *known)
+        if len({scales[each] for each in noted}) > 1:
+            raise InputError(
+                f"its comments give the {role} in {' and '.join(sorted(noted))}: set {setting}"
+            )
+        return stated or min(noted, default=None)
