@@ -7,6 +7,7 @@ from ._fields import Duty, Face, Unknowns
 from ._findings import BeamOverlap, Finding, OffsetMap, SpotRadii, Witness
 from ._format import check_format
 from ._header import RunHeader
+from ._phase import unwrapped, wrapped
 from ._run import measurement_from_events
 
 __all__ = [
@@ -27,4 +28,6 @@ __all__ = [
     "dataset_from_event",
     "event_from_dataset",
     "measurement_from_events",
+    "unwrapped",
+    "wrapped",
 ]

@@ -1,12 +1,13 @@
 """The residuals of a lock-in's sweep or scan."""
 
 from collections.abc import Iterator, Sequence
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from ...core import Array, InputError, with_prefix
 from ...data import Scan, Sweep
+from ...data.internal import unwrapped
 from .terms import (
     Block,
     Curve,
@@ -42,6 +43,13 @@ class LockInTerm(Term):
         self.abscissa, self.data = along[self._kept], readings[self._kept]
         self.first_noise = 0.5 if of_phase else 0.01
         self.least_noise = 1e-3 * self.first_noise
+        self._electronics = self._phase_columns() if of_phase else {}
+        if len(self.data) <= len(self._electronics):
+            raise InputError(f"{self.name}: fit: it has too few points to find those as well")
+
+    def _phase_columns(self) -> dict[str, Array]:
+        """What a unit of each unknown of the electronics adds to the phase, in degrees."""
+        return {"phase": np.ones(len(self.data))} if self.dataset.fit else {}
 
     @classmethod
     def of(cls, dataset: Sweep | Scan, group: int) -> list[Self]:
@@ -64,10 +72,23 @@ class LockInTerm(Term):
         if not self.of_phase:
             gain = np.full((count, 1), count**-0.5)
             return block_without(gain, logarithm.real, self.data, slopes.real)
-        residual = np.unwrap(np.degrees(logarithm.imag) - self.data, period=360)
+        residual = np.degrees(logarithm.imag) - self.data
+        if "delay" in self._electronics:
+            residual = unwrapped(self.abscissa, residual)
+        else:
+            residual = np.unwrap(residual, period=360)
         # The sign of the gain is read where the signal is strongest and its lag least.
         residual -= 180 * np.round(residual[np.argmax(logarithm.real)] / 180)
-        return Block(residual, np.degrees(slopes.imag), np.empty((count, 0)), self.data + residual)
+        model, slopes = self.data + residual, np.degrees(slopes.imag)
+        if not self._electronics:
+            return Block(residual, slopes, np.empty((count, 0)), model)
+        basis, triangle = np.linalg.qr(np.column_stack(list(self._electronics.values())))
+        sizes = np.linalg.lstsq(triangle, -residual @ basis, rcond=1e-15)[0]
+        found = dict(zip(self._electronics, sizes.tolist(), strict=True))
+        return block_without(basis, model, self.data, slopes, amplitudes=found)
+
+    def summary(self, block: Block) -> dict[str, Any]:
+        return super().summary(block) | block.amplitudes
 
     def slopes(self, prediction: Prediction) -> Slopes:
         block = self.evaluate(prediction)
@@ -77,8 +98,10 @@ class LockInTerm(Term):
     def complaints(self, block: Block, rms: float, widening: float) -> Iterator[str]:
         if self.of_phase and rms > 5:
             yield (
-                f"{self.name}: the phase is missed by {rms:.0f}° rms. Check its "
-                "setting, and that it is in degrees with lag negative."
+                f"{self.name}: the phase is missed by {rms:.0f}° rms. If the pump's reference "
+                "phase has not been taken off, name it with reference or reference_columns, or "
+                'fit the delay with fit = ["delay", "phase"] in its [[data]] table. Otherwise '
+                "check its setting, and that it is in degrees with lag negative."
             )
 
 
@@ -86,6 +109,10 @@ class SweepTerm(LockInTerm):
     """A lock-in's reading against frequency."""
 
     kind, along = "sweep", "frequency"
+
+    def _phase_columns(self) -> dict[str, Array]:
+        columns = {"delay": -360 * self.abscissa, "phase": np.ones(len(self.data))}
+        return {name: column for name, column in columns.items() if name in self.dataset.fit}
 
     @staticmethod
     def describe(dataset: Sweep) -> str:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...core import Array, InputError, to_number, with_prefix
 from ...data import Dataset, Scan, Sweep
+from ...data.internal import wrapped
 from .._limits import MAX_LOCK_IN_POINTS, check_limit
 from .._tables import headings
 from .._tables.columns import chosen, stated_frequencies, with_role
@@ -13,7 +14,7 @@ from .._tables.headings import DECIBELS, DEGREES, HERTZ, METRES, VOLTS
 from .._tables.lock_in_columns import LockInColumns, lock_in_columns
 from .._tables.table import Column
 from .entry import Entry
-from .reference import interpolated, wrapped
+from .reference import interpolated
 from .source import Source
 
 
