@@ -5,6 +5,8 @@ from contextlib import contextmanager
 
 from ..core import BoSpsError, InputError
 
+_END = 300
+
 
 class StorageError(BoSpsError):
     """A catalog or its journal cannot be opened, read or written."""
@@ -15,9 +17,15 @@ class CatalogBusyError(StorageError):
 
 
 def brief(error: BaseException) -> str:
-    """A library's exception as part of a one-line message."""
-    text = getattr(error, "strerror", None) or str(error).strip().partition("\n")[0]
-    return f"{text:.200}" or type(error).__name__
+    """A library's exception and its cause, as part of a one-line message."""
+    if isinstance(error, BaseExceptionGroup):
+        return "; ".join(map(brief, error.exceptions))
+    error = getattr(error, "orig", None) or error  # SQLAlchemy's wrapper repeats the whole query
+    text = " ".join(str(getattr(error, "strerror", None) or error).split()) or type(error).__name__
+    if len(text) > 2 * _END:  # it quotes the input at length; the cause is at one end
+        text = f"{text[:_END]} ... {text[-_END:]}"
+    cause = brief(error.__cause__) if error.__cause__ else ""
+    return text if cause in text else f"{text} ({cause})"
 
 
 @contextmanager
@@ -28,5 +36,5 @@ def damage_explained(kind: str) -> Iterator[None]:
     except BoSpsError:
         raise
     except Exception as error:
-        reason = f"it lacks {error}" if isinstance(error, KeyError) else brief(error)
-        raise InputError(f"it is not a sound {kind}: {reason:.200}") from None
+        reason = f"it lacks {brief(error)}" if isinstance(error, KeyError) else brief(error)
+        raise InputError(f"it is not a sound {kind}: {reason}") from None
