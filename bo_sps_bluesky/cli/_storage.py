@@ -29,13 +29,14 @@ def runs(
     as_json: AsJson = False,
 ) -> None:
     """List a catalog's runs, oldest first, each with its latest result."""
-    from ..storage import Catalog
-    from ..storage.internal import run_lines
+    from ..storage.internal import quick_summaries, run_lines
 
-    with chatter_to_stderr(), Catalog(catalog, read_only=True) as opened:
-        rows = opened.summaries(
-            sample=sample, operator=operator, plan=plan, since=since, until=until
-        )
+    filters = {"sample": sample, "operator": operator, "plan": plan, "since": since, "until": until}
+    if (rows := quick_summaries(catalog, **filters)) is None:
+        from ..storage import Catalog
+
+        with chatter_to_stderr(), Catalog(catalog, read_only=True) as opened:
+            rows = opened.summaries(**filters)
     if as_json:
         print_json(rows)
     elif rows:

@@ -10,6 +10,9 @@ from pathlib import Path
 import httpx
 import pytest
 import yaml
+from bluesky_tiled_plugins import TiledWriter
+from tiled.client import from_uri
+from tiled.structures.core import Spec
 
 from bo_sps_bluesky.storage import Catalog, StorageError
 from tests.storage.runs import assert_holds, engine, measure, noisy
@@ -94,6 +97,46 @@ def test_a_wrong_address_is_reported_and_a_key_in_it_is_not_shown(server):
     with pytest.raises(StorageError, match="TILED_API_KEY") as caught:
         Catalog(f"{server.url}?api_key={KEY}")
     assert KEY not in str(caught.value)
+
+
+def test_a_facilitys_own_container_is_read_and_left_as_it_is(server):
+    root = from_uri(server.url, api_key=KEY)
+    root.create_container("beamline", specs=[Spec("CatalogOfBlueskyRuns", version="3.0")])
+    url, stock = f"{server.url}/api/v1/metadata/beamline", engine()
+    stock.subscribe(TiledWriter(root["beamline"]))
+    (first,) = stock(measure(noisy(2), name="quartz"))
+    (second,) = stock(measure(noisy(1), sample="a bare name"))
+    with Catalog(url, read_only=True) as catalog:
+        assert [(row["uid"], row["result"]) for row in catalog.summaries()] == [
+            (first, None),
+            (second, None),
+        ]
+        assert_holds(catalog.measurement(-2), noisy(2))
+        assert catalog.calibrations() == catalog.results(1) == []
+    with Catalog(url) as catalog:
+        catalog.store_result({"format": 1, "k": 1.5}, [first[:8]])
+        assert catalog.client[-1].start["uid"] == second
+        (ours,) = engine(catalog)(measure(noisy(1)))
+        assert [catalog[key].start["uid"] for key in (-1, -2, 3, 1)] == [ours, second, ours, first]
+        assert [run.start["uid"] for run in catalog.runs(sample="a bare name")] == [second]
+    with Catalog(url, read_only=True) as catalog:
+        assert catalog.summaries(sample="quartz")[0]["result"] == {"format": 1, "k": 1.5}
+    assert list(root["beamline"]) == [first, second]
+
+
+def test_runs_beside_our_containers_are_seen(server):
+    with Catalog(server.url) as catalog:
+        stock = engine()
+        stock.subscribe(TiledWriter(from_uri(server.url, api_key=KEY)))
+        (uid,) = stock(measure(noisy(1)))
+        catalog.store_result({"format": 1}, -1)
+        assert catalog.results(uid) == [{"format": 1}]
+
+
+def test_a_server_that_is_too_old_is_refused_with_the_version_needed(server, monkeypatch):
+    monkeypatch.setattr("bo_sps_bluesky.storage._catalog.server.OLDEST_SERVER", "0.10.0")
+    with pytest.raises(StorageError, match=r"runs Tiled 0\.2\.\d+, and 0\.10\.0 is the oldest"):
+        Catalog(server.url)
 
 
 def test_a_server_that_dies_mid_run_costs_nothing_and_is_reported_until_it_can_write(server):

@@ -4,6 +4,7 @@ import json
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -17,13 +18,13 @@ from .._runs.journal import with_stop
 from .._runs.measurement import measurement_from_run, to_measurement
 from .._runs.metadata import check_metadata
 from .._runs.record import Record
-from .._runs.stored import read_beside, read_run
+from .._runs.stored import metadata_of, read_beside, read_run
 from . import notes, search
 from .connection import Connection, explained
 from .folder import open_folder
 from .recorder import Recorder
-from .search import When
 from .server import open_server
+from .summaries import When, read_index, summarise
 
 Key = int | str
 """A uid or its start, a scan_id, or -1 for the latest run."""
@@ -110,7 +111,7 @@ class Catalog:
         Call it before subscribing anything else. Returns the token for `unsubscribe`.
         """
         with self._writing() as connection:
-            highest = search.highest_scan_id(connection.runs)
+            highest = max(map(search.highest_scan_id, connection.containers))
         run_engine.md["scan_id"] = max(highest, run_engine.md.get("scan_id", 0))
         earlier = run_engine.md_validator
 
@@ -123,17 +124,18 @@ class Catalog:
 
     @property
     def client(self) -> Any:
-        """The runs as databroker's own CatalogOfBlueskyRuns."""
+        """The runs as databroker's own CatalogOfBlueskyRuns: ours, or if none the facility's."""
         with self._reading() as connection:
-            return connection.runs
+            ours, *others = every = connection.containers
+            return next((runs for runs in every if runs.keys().head(1)), ours) if others else ours
 
     def __getitem__(self, key: Key) -> Any:
         with self._reading() as connection:
-            return search.find(connection.runs, key)
+            return search.find(connection.containers, key)
 
     def __iter__(self) -> Iterator[str]:
         with self._reading() as connection:
-            return iter(list(connection.runs))
+            return iter(dict.fromkeys(uid for runs in connection.containers for uid in runs))
 
     def runs(
         self,
@@ -147,7 +149,7 @@ class Catalog:
         """The BlueskyRuns that match, oldest first. Names match exactly; dates are inclusive."""
         with self._reading() as connection:
             return search.select(
-                connection.runs,
+                connection.containers,
                 sample=sample,
                 operator=operator,
                 plan=plan,
@@ -158,13 +160,19 @@ class Catalog:
     def campaign_runs(self, name: str) -> dict[tuple[float, ...], Any]:
         """The latest whole run at each point of the map or series of this name."""
         with self._reading() as connection:
-            return search.campaign_runs(connection.runs, name)
+            return search.campaign_runs(connection.containers, name)
 
     def summaries(self, **filters: Any) -> list[Document]:
         """What `bo-sps runs --json` prints: a dict for each of `runs(**filters)`."""
-        runs = self.runs(**filters)
         with self._reading() as connection:
-            rows = [search.summarise(run) for run in runs]
+            if connection.index is not None:
+                return read_index(
+                    connection.index,
+                    lambda uid: search.events_so_far(connection.run(uid)),
+                    **filters,
+                )
+            runs = self.runs(**filters)
+            rows = [summarise(metadata_of(r), partial(search.events_so_far, r)) for r in runs]
             latest = notes.latest_by_run(connection.results, "result", {r["uid"] for r in rows})
         return [row | {"result": latest.get(row["uid"])} for row in rows]
 
@@ -174,7 +182,7 @@ class Catalog:
         `quickly` takes the readings from the run's journal, if that is still there and whole.
         """
         with self._reading() as connection:
-            run = search.find(connection.runs, key)
+            run = search.find(connection.containers, key)
             record = read_beside(run, connection.journal) if quickly else None
             return to_measurement(record) if record else measurement_from_run(run)
 
@@ -184,13 +192,13 @@ class Catalog:
         if not keys:
             raise InputError("a stored result needs a run: `bo-sps import` makes runs of files")
         with self._writing() as connection:
-            uids = [search.find(connection.runs, key).item["id"] for key in keys]
+            uids = [search.find(connection.containers, key).item["id"] for key in keys]
             return notes.add(connection.results, result, "the result", uids)
 
     def results(self, key: Key) -> list[Document]:
         """The results of a run, oldest first."""
         with self._reading() as connection:
-            uid = search.find(connection.runs, key).item["id"]
+            uid = search.find(connection.containers, key).item["id"]
             return notes.read(connection.results, "result", uid)
 
     def store_calibration(self, record: Document) -> str:
@@ -210,7 +218,7 @@ class Catalog:
         Returns the files written: CSV has the results in a second one too.
         """
         with self._reading() as connection:
-            record = read_run(search.find(connection.runs, key))
+            record = read_run(search.find(connection.containers, key))
         record.results = self.results(record.start["uid"])
         return write_record(record, Path(path))
 

@@ -15,41 +15,58 @@ from ...data import FORMAT
 from ...data.internal import check_format
 from .._errors import StorageError, brief
 
+RUNS_SPEC = {"name": "CatalogOfBlueskyRuns", "version": "3.0"}
 # Results and calibrations sit beside the runs, so that neither becomes `runs[-1]`.
 _SPECS = {
-    "runs": [{"name": "CatalogOfBlueskyRuns", "version": "3.0"}],
+    "runs": [RUNS_SPEC],
     "results": [],
     "calibrations": [],
 }
 
 
+def child(node: Any, key: str) -> Any:
+    """The child with exactly this key, or None. A catalog's own lookup takes it for a uid."""
+    try:
+        return Container.__getitem__(node, key)
+    except KeyError:
+        return None
+
+
 class Connection:
-    """`cleanup` closes the client and frees the locks."""
+    """`cleanup` closes the client and frees the locks.
+
+    `home` holds our containers, and `facility` the runs that another writer has stored. A reader
+    of the latter may have no home, and then has no results or calibrations.
+    """
 
     def __init__(
         self,
-        root: Any,
+        home: Any,
         *,
         name: str,
         journal: Path,
         cleanup: ExitStack,
         may_write: bool,
+        facility: Any = None,
         arrays: Path | None = None,
+        index: Path | None = None,
     ) -> None:
-        self.name, self.journal, self.cleanup, self._arrays = name, journal, cleanup, arrays
-        nodes = {}
-        for key, specs in _SPECS.items():
-            try:
-                nodes[key] = Container.__getitem__(root, key)
-            except KeyError:
+        self.name, self.journal, self.cleanup = name, journal, cleanup
+        self._arrays, self.index = arrays, index
+        nodes = dict.fromkeys(_SPECS)
+        for key, specs in _SPECS.items() if home is not None else ():
+            if (node := child(home, key)) is None:
                 if not may_write:
-                    raise StorageError(f"{name} holds no BO-SPS catalog yet") from None
+                    raise StorageError(f"{name} holds no BO-SPS catalog yet")
                 metadata = {"bo_sps": {"format": FORMAT}}
-                typed = [Spec(**spec) for spec in specs]
-                root.create_container(key, metadata=metadata, specs=typed)
-                nodes[key] = Container.__getitem__(root, key)
-            check_format(nodes[key].metadata.get("bo_sps"), f"'{key}' in the catalog {name}")
-        self.runs, self.results, self.calibrations = nodes.values()
+                home.create_container(key, metadata=metadata, specs=[Spec(**s) for s in specs])
+                node = child(home, key)
+            check_format(node.metadata.get("bo_sps"), f"'{key}' in the catalog {name}")
+            nodes[key] = node
+        self.runs: Any = nodes["runs"]
+        self.results, self.calibrations = nodes["results"], nodes["calibrations"]
+        self.containers = [each for each in (self.runs, facility) if each is not None]
+        """All that hold runs."""
 
     @property
     def is_remote(self) -> bool:

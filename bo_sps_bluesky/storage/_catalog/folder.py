@@ -22,9 +22,11 @@ from ...data.internal import check_format
 from .._errors import CatalogBusyError, StorageError
 from .._runs.journal import try_lock
 from .connection import Connection
+from .summaries import INDEX, MARKER
+from .upgrade import old_revision, upgrade_index
 from .writer import complete
 
-_MARKER, _INDEX, _TABLES = "bo-sps-catalog.json", "catalog.db", "tables.db"
+_TABLES = "tables.db"
 _LONGEST_OPENING = 300  # seconds, which may include storing a long run from its journal
 
 
@@ -40,10 +42,15 @@ def open_folder(folder: Path, *, read_only: bool, wait: float) -> Connection:
         home = databases = _name_fit_for_uris(folder)
         if may_write:
             _create(folder, home)
-            _point_index_at(folder / _INDEX, home, home)
-        elif _is_protected(folder) or _stale(folder / _INDEX, home, home):
+        # A reader leaves an older schema as it is: the bench may still run the older release.
+        is_old = read_only and not _is_protected(folder) and old_revision(folder / INDEX)
+        if may_write := may_write and not is_old:
+            upgrade_index(folder / INDEX, keep_backup=True)
+            _point_index_at(folder / INDEX, home, home)
+        elif is_old or _is_protected(folder) or _stale(folder / INDEX, home, home):
             databases = _private_copy(folder, cleanup)
-            _point_index_at(databases / _INDEX, home, databases)
+            upgrade_index(databases / INDEX, keep_backup=False)
+            _point_index_at(databases / INDEX, home, databases)
         root = _start_tiled(home, databases)
         cleanup.callback(root.context.close)
         connection = Connection(
@@ -53,6 +60,7 @@ def open_folder(folder: Path, *, read_only: bool, wait: float) -> Connection:
             cleanup=cleanup,
             may_write=may_write,
             arrays=folder / "arrays",
+            index=databases / INDEX,
         )
         if may_write:
             complete(connection)
@@ -61,7 +69,7 @@ def open_folder(folder: Path, *, read_only: bool, wait: float) -> Connection:
 
 
 def _check_marker(folder: Path, read_only: bool) -> None:
-    marker = folder / _MARKER
+    marker = folder / MARKER
     if marker.is_file():
         try:
             content = json.loads(marker.read_bytes())
@@ -70,13 +78,13 @@ def _check_marker(folder: Path, read_only: bool) -> None:
         check_format(content, f"the catalog {marker}")
     elif read_only:
         raise StorageError(f"there is no catalog in {folder}")
-    elif (folder / _INDEX).exists():
-        raise StorageError(f"{folder} holds another program's {_INDEX}: choose another folder")
+    elif (folder / INDEX).exists():
+        raise StorageError(f"{folder} holds another program's {INDEX}: choose another folder")
     elif folder.is_file():
         raise StorageError(f"{folder} is a file, and a catalog is a folder")
     else:
         folder.mkdir(parents=True, exist_ok=True)
-        draft = folder / f"{_MARKER}.{os.getpid()}"
+        draft = folder / f"{MARKER}.{os.getpid()}"
         draft.write_text(json.dumps({"format": FORMAT}) + "\n")
         draft.replace(marker)
 
@@ -132,11 +140,11 @@ def _name_fit_for_uris(folder: Path) -> Path:
 def _create(folder: Path, home: Path) -> None:
     """Make the index in this process: Tiled's own way starts another, and takes seconds."""
     (folder / "arrays").mkdir(exist_ok=True)
-    if (folder / _INDEX).exists():
+    if (folder / INDEX).exists():
         return
     if (folder / _TABLES).exists() and any((folder / "arrays").iterdir()):
         raise StorageError(
-            f"{folder} has lost its {_INDEX}. Restore it, or make a new catalog from the "
+            f"{folder} has lost its {INDEX}. Restore it, or make a new catalog from the "
             "journals: `bo-sps import` reads the files in journal/stored"
         )
     from sqlalchemy.ext.asyncio import create_async_engine
@@ -159,7 +167,7 @@ def _create(folder: Path, home: Path) -> None:
     for name in ("draft.db", _TABLES):
         with closing(sqlite3.connect(folder / name)) as database:
             database.execute("pragma journal_mode=wal")  # or a reader would break the writer
-    (folder / "draft.db").replace(folder / _INDEX)
+    (folder / "draft.db").replace(folder / INDEX)
 
 
 def _stale(index: Path, home: Path, databases: Path) -> list[tuple[str, int]]:
@@ -172,7 +180,7 @@ def _stale(index: Path, home: Path, databases: Path) -> list[tuple[str, int]]:
         assets = database.execute("select id, data_uri from assets").fetchall()
     changes = []
     for key, uri in assets:
-        _, found, rest = uri.rpartition("/arrays/runs/")
+        _, found, rest = re.sub(r"\\|%5[Cc]", "/", uri).rpartition("/arrays/runs/")  # Windows'
         right = tables if uri.startswith("sqlite:") else arrays + rest if found else uri
         if right != uri:
             changes.append((right, key))
@@ -187,16 +195,16 @@ def _point_index_at(index: Path, home: Path, databases: Path) -> None:
 
 def _is_protected(folder: Path) -> bool:
     """Even to read, SQLite makes files beside a database that has a write-ahead log."""
-    return not all(os.access(path, os.W_OK) for path in (folder, folder / _INDEX))
+    return not all(os.access(path, os.W_OK) for path in (folder, folder / INDEX))
 
 
 def _private_copy(folder: Path, cleanup: ExitStack) -> Path:
     """The databases of a catalog that may not be changed, such as one on a read-only disk."""
-    if not (folder / _INDEX).exists():
+    if not (folder / INDEX).exists():
         raise StorageError(f"there is no catalog in {folder}")
     temporary = tempfile.TemporaryDirectory(prefix="bo-sps-", ignore_cleanup_errors=True)
     copy = Path(cleanup.enter_context(temporary))
-    for name in (_INDEX, f"{_INDEX}-wal", _TABLES, f"{_TABLES}-wal"):
+    for name in (INDEX, f"{INDEX}-wal", _TABLES, f"{_TABLES}-wal"):
         if (folder / name).exists():
             shutil.copyfile(folder / name, copy / name)
     return copy
@@ -214,7 +222,7 @@ def _start_tiled(home: Path, databases: Path) -> Any:
         logging.getLogger("tiled.server.app").setLevel(logging.WARNING)  # no greeting
         formats.register("BlueskyRun", "application/json-seq", json_seq_exporter)
         tree = from_uri(
-            f"sqlite:///{databases / _INDEX}",
+            f"sqlite:///{databases / INDEX}",
             writable_storage=[str(home / "arrays"), f"sqlite:///{databases / _TABLES}"],
         )
         return from_context(Context.from_app(build_app(tree)))

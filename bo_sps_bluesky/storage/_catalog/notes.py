@@ -30,11 +30,14 @@ def _content(node: Any, what: str) -> Document:
 
 def read(container: Any, what: str, run: str | None = None) -> list[Document]:
     """All the notes, or those linked to a run, oldest first."""
+    if container is None:
+        return []
     found = container if run is None else container.search(Contains("runs", run))
     return [_content(node, what) for node in found.values()]
 
 
 def latest_by_run(container: Any, what: str, runs: set[str]) -> dict[str, Document]:
     """The newest note of each of these runs that has one."""
-    nodes = {run: node for node in container.values() for run in node.metadata["runs"]}
+    every = () if container is None else container.values()
+    nodes = {run: node for node in every for run in node.metadata["runs"]}
     return {run: _content(node, what) for run, node in nodes.items() if run in runs}

@@ -1,21 +1,21 @@
-"""Finding runs, and saying in a line what each is."""
+"""Finding runs in Tiled's containers."""
 
-import datetime
 import re
+from collections.abc import Iterable, Sequence
+from functools import reduce
+from itertools import chain
 from typing import Any
 
 from tiled.queries import Comparison, Eq, Like
 
 from ...core import InputError
 from ...data import Streams
-from ...data.internal import DATA_STREAMS, RunHeader
-from .._runs.documents import Document
-from .._runs.journal import is_interrupted
+from ...data.internal import DATA_STREAMS
 from .._runs.parts import whole_name
-from .._runs.stored import metadata_of
+from .summaries import When, timestamp
 
-When = str | float | datetime.date
 _SHORTEST_UID = 5
+_LARGEST_PAGE = 300
 
 
 class NoSuchRunError(InputError, KeyError):
@@ -25,25 +25,44 @@ class NoSuchRunError(InputError, KeyError):
         return str(self.args[0])
 
 
-def find(runs: Any, key: Any) -> Any:
+def _by_time(found: Iterable[Iterable[Any]]) -> list[Any]:
+    """The runs of several containers, oldest first. One that is in two counts once."""
+    runs: dict[str, Any] = {}
+    for run in chain.from_iterable(found):
+        runs.setdefault(run.item["id"], run)
+    return sorted(runs.values(), key=lambda run: run.metadata["start"]["time"])
+
+
+def _from_the_end(containers: Sequence[Any], count: int) -> list[Any]:
+    # Not by len(), which Tiled's client caches while another writer may add runs.
+    pages = (runs.values().page_size(min(count, _LARGEST_PAGE)) for runs in containers)
+    tails = [tail[::-1] for each in pages if (tail := each[-1 : -1 - count : -1])]
+    runs = tails[0] if len(tails) == 1 else _by_time(tails)
+    return [runs[-count]] if count <= len(runs) else []
+
+
+def find(containers: Sequence[Any], key: Any) -> Any:
     """A run by uid or its start, by scan_id, or counted back from the latest, which is -1."""
     if hasattr(key, "documents"):  # a run already, which saves a request
         return key
     if isinstance(key, str):
+
+        def matching(query: Any) -> list[Any]:
+            return _by_time(runs.search(query).values()[:2] for runs in containers)
+
         is_uid = len(key) >= _SHORTEST_UID and re.fullmatch(r"[0-9a-zA-Z-]+", key)
-        found = runs.search(Like("start.uid", f"{key}%")).values()[:2] if is_uid else []
+        found = matching(Like("start.uid", f"{key}%")) if is_uid else []
         if not found and re.fullmatch(r"-?[0-9]{1,15}", key):
-            return find(runs, int(key))
-        found = found or runs.search(Eq("start.uid", key)).values()[:2]
+            return find(containers, int(key))
+        found = found or matching(Eq("start.uid", key))
         if len(found) > 1:
             raise NoSuchRunError(f"more than one uid starts with {key!r}: give more of it")
     elif not hasattr(key, "__index__"):
         raise NoSuchRunError(f"a run goes by its uid, its scan_id or -1, not by {key!r:.60}")
     elif key < 0:
-        found = [runs[int(key)]] if -key <= len(runs) else []
+        found = _from_the_end(containers, -int(key))
     else:
-        same_id = runs.search(Eq("start.scan_id", int(key)))
-        found = [same_id.values().last()] if len(same_id) else []
+        found = _from_the_end([r.search(Eq("start.scan_id", int(key))) for r in containers], 1)
     if not found:
         raise NoSuchRunError(
             f"there is no run {key!r:.60}: give -1 for the latest, a scan_id, or at least "
@@ -52,26 +71,13 @@ def find(runs: Any, key: Any) -> Any:
     return found[0]
 
 
-def _timestamp(when: When, name: str) -> float:
-    """A day alone stands for its start, or as `until` for its end. Times are local."""
-    try:
-        if isinstance(when, str):
-            text = when.strip()
-            when = (datetime.date if len(text) <= 10 else datetime.datetime).fromisoformat(text)
-        if isinstance(when, datetime.datetime):
-            return when.timestamp()
-        if isinstance(when, datetime.date):
-            moment = datetime.time.max if name == "until" else datetime.time.min
-            return datetime.datetime.combine(when, moment).timestamp()
-        return float(when)
-    except (ValueError, TypeError, OverflowError):
-        raise InputError(
-            f"{name}: {when!r:.40} is not a date such as 2025-03-31 or 2025-03-31T14:30"
-        ) from None
+def _all_of(containers: Sequence[Any], queries: Sequence[Any]) -> list[Any]:
+    narrowed = (reduce(lambda runs, query: runs.search(query), queries, c) for c in containers)
+    return _by_time(runs.values() for runs in narrowed)
 
 
 def select(
-    runs: Any,
+    containers: Sequence[Any],
     *,
     sample: str | None = None,
     operator: str | None = None,
@@ -80,21 +86,27 @@ def select(
     until: When | None = None,
 ) -> list[Any]:
     """The runs that match all that is given, oldest first."""
-    for key, text in (("sample.name", sample), ("operator", operator), ("plan_name", plan)):
-        if text is not None:
-            runs = runs.search(Eq(f"start.{key}", text))
-    for name, comparison, when in (("since", "ge", since), ("until", "le", until)):
-        if when is not None:
-            runs = runs.search(Comparison(comparison, "start.time", _timestamp(when, name)))
-    return sorted(runs.values(), key=lambda run: run.metadata["start"]["time"])
+    queries = [
+        Eq(f"start.{key}", text)
+        for key, text in (("operator", operator), ("plan_name", plan))
+        if text is not None
+    ] + [
+        Comparison(comparison, "start.time", timestamp(when, name))
+        for name, comparison, when in (("since", "ge", since), ("until", "le", until))
+        if when is not None
+    ]
+    if sample is None:
+        return _all_of(containers, queries)
+    keys = ("start.sample.name", "start.sample")  # a facility's own runs have a bare name
+    return _by_time(_all_of(containers, [*queries, Eq(key, sample)]) for key in keys)
 
 
-def campaign_runs(runs: Any, name: str) -> dict[tuple[float, ...], Any]:
+def campaign_runs(containers: Sequence[Any], name: str) -> dict[tuple[float, ...], Any]:
     """The latest whole run at each point of a campaign."""
-    found = runs.search(Eq("start.campaign.name", name)).search(Eq("stop.exit_status", "success"))
+    queries = [Eq("start.campaign.name", name), Eq("stop.exit_status", "success")]
     return {
         tuple(run.start["campaign"]["point"]): run
-        for run in sorted(found.values(), key=lambda run: run.start["time"])
+        for run in _all_of(containers, queries)
         # RE.stop() ends a run early, and still calls it a success.
         if run.stop["num_events"].get(Streams.WAVEFORMS, 0) >= run.start["num_points"]
     }
@@ -111,30 +123,8 @@ def highest_scan_id(runs: Any) -> int:
     return highest
 
 
-def _events_so_far(run: Any) -> int:
+def events_so_far(run: Any) -> int:
+    """The datasets in a run that has not ended."""
     streams = (node.base for name, node in run.items() if whole_name(name) in DATA_STREAMS)
     tables = (stream["internal"] for stream in streams if "internal" in stream)
     return sum(table.read(["seq_num"])["seq_num"].nunique() for table in tables)
-
-
-def summarise(run: Any) -> Document:
-    """What `bo-sps runs` shows of a run."""
-    metadata = metadata_of(run)
-    start, stop = metadata["start"], metadata.get("stop") or {}
-    counts = stop.get("num_events", {})
-    moment = datetime.datetime.fromtimestamp(start["time"]).astimezone()
-    return {
-        "uid": start["uid"],
-        "scan_id": start.get("scan_id"),
-        "time": moment.isoformat(timespec="seconds"),
-        "sample": RunHeader.sample_name(start),
-        "operator": start.get("operator"),
-        "plan": start.get("plan_name"),
-        "kind": RunHeader.kind_of(start),
-        "simulated": RunHeader.is_simulated(start),
-        "events": sum(counts.get(name, 0) for name in DATA_STREAMS)
-        if stop
-        else _events_so_far(run),
-        "exit_status": stop.get("exit_status"),
-        "interrupted": is_interrupted(stop),
-    }

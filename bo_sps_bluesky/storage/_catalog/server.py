@@ -13,13 +13,19 @@ import numpy as np
 import platformdirs
 import pyarrow
 import tiled.client.utils
+from bluesky_tiled_plugins import CatalogOfBlueskyRuns
+from packaging.version import InvalidVersion, Version
 from tiled.client import Context, from_context
+from tiled.queries import SpecsQuery
 
 from ...core import BoSpsError
 from .._errors import StorageError, brief
-from .connection import Connection
+from .connection import RUNS_SPEC, Connection, child
 from .writer import complete
 
+OLDEST_SERVER = "0.2.10"
+"""Before it, closing a run fails unless the server has a streaming cache."""
+_BESIDE = "_bo_sps"
 _KEY = "TILED_API_KEY"
 _JOURNAL = "BO_SPS_JOURNAL"
 
@@ -47,19 +53,59 @@ def open_server(url: str, *, read_only: bool) -> Connection:
         except Exception as error:
             raise StorageError(_why_not_open(url, error)) from error
         if not read_only:
-            _try_writing(root, url)
+            _check_version(context.server_info.library_version, url)
+        facility = _runs_in(root)
+        home = _home(root, facility, [part for part in path if part], may_write=not read_only)
+        if not read_only:
+            _try_writing(home, url)
             journal.mkdir(parents=True, exist_ok=True)
         connection = Connection(
-            root, name=url, journal=journal, cleanup=cleanup, may_write=not read_only
+            home,
+            name=url,
+            journal=journal,
+            cleanup=cleanup,
+            may_write=not read_only,
+            facility=facility,
         )
         if not read_only:
             complete(connection)
-        elif any(journal.glob("*.jsonl")):
+        elif home is not None and any(journal.glob("*.jsonl")):
             with suppress(StorageError):  # a reader's key need not allow it
-                _try_writing(root, url)
+                _try_writing(home, url)
                 complete(connection)
         connection.cleanup = cleanup.pop_all()
     return connection
+
+
+def _check_version(version: str, url: str) -> None:
+    with suppress(InvalidVersion):  # a build from source may have any
+        if Version(version) < Version(OLDEST_SERVER):
+            raise StorageError(
+                f"the server {url} runs Tiled {version}, and {OLDEST_SERVER} is the oldest that "
+                "works: upgrade the server, or give a folder as the catalog"
+            )
+
+
+def _runs_in(root: Any) -> Any:
+    """The runs that lie directly in a container, as a stock TiledWriter stores them."""
+    item = root.item | {"attributes": root.item["attributes"] | {"specs": [RUNS_SPEC]}}
+    whole = CatalogOfBlueskyRuns(root.context, item=item, structure_clients=root.structure_clients)
+    return whole.search(SpecsQuery(include=["BlueskyRun"]))
+
+
+def _home(root: Any, facility: Any, path: list[str], *, may_write: bool) -> Any:
+    """Where our containers are: beside a facility's own, whose last entry must stay a run."""
+    is_facilitys = any(spec.name == RUNS_SPEC["name"] for spec in root.specs) or len(facility)
+    if child(root, "runs") is not None or not is_facilitys:
+        return root
+    if path:
+        with suppress(httpx.HTTPStatusError):  # the key may not reach above its container
+            above, key = from_context(root.context, node_path_parts=path[:-1]), path[-1] + _BESIDE
+            if (beside := child(above, key)) is not None:
+                return beside
+            if may_write:
+                return above.create_container(key)
+    return root if may_write else None
 
 
 def _journal_folder(url: str) -> Path:
