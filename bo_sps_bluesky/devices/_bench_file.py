@@ -29,7 +29,7 @@ def from_environment(value: Any) -> Any:
 class Addressed(Value):
     """An instrument at the end of a byte stream."""
 
-    address: str = Field(default="", description="a VISA address; for a KDC101, its serial port")
+    address: str = Field(default="", description="a VISA address, or a serial port such as COM5")
     timeout: Duration = Field(default=2.0, gt=0, le=60, description="to wait for an answer")
 
 
@@ -83,6 +83,8 @@ class PwaTable(Value):
     driver: Literal["uhfli"] = "uhfli"
     host: str = Field(default="127.0.0.1", description="of the LabOne data server")
     port: int = Field(default=8004, ge=1, le=65535)
+    timeout: Duration = Field(default=3.0, gt=0, le=60, description="to wait for the data server")
+    allow_version_mismatch: bool = Field(default=False, description="of LabOne and zhinst-core")
     serial: str = Field(pattern=r"(?i)^dev\d+$")
     interface: Literal["1GbE", "USB"] = "1GbE"
     unit: int = Field(default=0, ge=0, le=1, description="which of the two input PWAs")
@@ -94,6 +96,7 @@ class PwaTable(Value):
     )
     reference_input: int = Field(default=1, ge=1, le=2, description="the front Ref/Trigger input")
     trigger_level: Voltage = 1.0
+    trigger_impedance: Literal[50, "high"] = Field(default="high", description="high is 1 kΩ")
     range: Voltage = Field(default=1.0, ge=0.01, le=1.5, description="raised if the input clips")
     impedance: Literal[50, "high"] = 50
 

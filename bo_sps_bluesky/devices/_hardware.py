@@ -5,7 +5,8 @@ from typing import Any
 
 from ..core import InputError
 from ._bench_file import Addressed, BenchFile, MotorTable, from_environment
-from .drivers._links import Link, SerialLink, VisaLink
+from .drivers._labone import open_session
+from .drivers._links import Link, Port, open_link
 from .drivers._waiting import Clock
 
 
@@ -17,17 +18,19 @@ class Hardware:
     def __init__(self, description: BenchFile) -> None:
         self.description, self.clock = description, Clock()
 
+    def port(self, table: Addressed, baud_rate: int | None) -> Port:
+        address, library = from_environment(table.address), self.description.visa_library
+        is_binary = getattr(table, "driver", "") == "kdc101"
+        return Port(address, table.timeout, baud_rate, library, is_binary)
+
     def link(self, name: str, table: Addressed, baud_rate: int | None) -> Link:
-        address = from_environment(table.address)
-        if getattr(table, "driver", "") == "kdc101" and baud_rate:
-            return SerialLink(address, table.timeout, baud_rate)
-        return VisaLink(address, table.timeout, baud_rate, self.description.visa_library)
+        return open_link(self.port(table, baud_rate))
 
     def session(self) -> Any:
         """A zhinst-toolkit Session."""
-        from zhinst.toolkit import Session
-
-        return Session(from_environment(self.description.pwa.host), self.description.pwa.port)
+        pwa = self.description.pwa
+        host = from_environment(pwa.host)
+        return open_session(host, pwa.port, pwa.timeout, pwa.allow_version_mismatch)
 
     def positioner(self, name: str, table: MotorTable) -> Any:
         """An ophyd positioner of the class that the bench file names."""

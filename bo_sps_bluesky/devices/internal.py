@@ -5,6 +5,7 @@ from ._calibration import no_calibrations
 from ._hardware import Hardware
 from ._positioners import PlanePositioner
 from ._signals import Held, Reading
+from .drivers._links import Silence
 from .drivers._waiting import Clock
 
 __all__ = [
@@ -16,5 +17,6 @@ __all__ = [
     "PlanePositioner",
     "PlaneTable",
     "Reading",
+    "Silence",
     "no_calibrations",
 ]

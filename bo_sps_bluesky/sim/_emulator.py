@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import Literal
 
-from ..devices.internal import Clock
+from ..devices.internal import Clock, Silence
 
 Fault = Literal["silence", "garbage", "dropped link", "error reply", "late"]
 
@@ -103,15 +103,16 @@ class EmulatedLink:
         self._check()
         if not 0 <= count <= len(self._arrived):
             self._emulator.clock.sleep(self._timeout)
-            raise TimeoutError
+            raise Silence(self.discard())
         data, self._arrived = self._arrived[:count], self._arrived[count:]
         return data
 
     def read_until(self, last: bytes) -> bytes:
         return self.read(self._arrived.find(last) + 1 or -1)
 
-    def discard(self) -> None:
-        self._arrived = b""
+    def discard(self) -> bytes:
+        data, self._arrived = self._arrived, b""
+        return data
 
     def close(self) -> None:
         self.discard()

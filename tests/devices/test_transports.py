@@ -8,9 +8,12 @@ import tty
 from contextlib import ExitStack, closing
 
 import pytest
+import pyvisa
+import usb.core
 
 from bo_sps_bluesky.devices import Bench, BenchFile, InstrumentError
 from bo_sps_bluesky.devices._hardware import Hardware
+from bo_sps_bluesky.devices.drivers._links import serial_port, visa_address
 from bo_sps_bluesky.devices.drivers._waiting import Clock
 from bo_sps_bluesky.plans import measure_tensor
 from tests.devices.rig import GUESS, SHORT, Rig, describe
@@ -75,7 +78,7 @@ def wired_bench(rig, wire, timeout=10):
     for name, kind in (("pump", "visa"), ("probe", "visa"), ("generator", "socket")):
         content[name] |= {"address": wire(rig.emulators[name], kind), "timeout": timeout}
     for number, table in enumerate(content["offset"]["actuator"], 1):
-        kind = "serial" if table["driver"] == "kdc101" else "visa"
+        kind = "serial" if number == 1 else "visa"  # either way of writing a port, for each driver
         table |= {
             "address": wire(rig.emulators[f"offset actuator {number}"], kind),
             "timeout": timeout,
@@ -119,3 +122,43 @@ def test_silence_on_real_ports_is_named_instrument_by_instrument(wire):
         assert all(problems[name].startswith("does not answer") for name in silent)
         with pytest.raises(InstrumentError, match="pump: does not answer"):
             bench.connect()
+
+
+def test_run_after_someone_else_closed_the_resource_manager(wire):
+    rig = Rig(description=describe(actuator="conex-cc"))
+    with wired_bench(rig, wire) as bench:
+        bench.connect()
+        pyvisa.ResourceManager("@py").close()
+        rig.RE(measure_tensor(bench, GUESS, SHORT.replace(steps=SHORT.steps[2:])))
+    assert len(rig.waveforms) == 1
+
+
+@pytest.mark.parametrize(
+    ("plain", "visa"),
+    [("COM5", "ASRL5::INSTR"), ("COM12", "ASRL12::INSTR"), ("/dev/ttyS9", "ASRL/dev/ttyS9::INSTR")],
+)
+def test_serial_port_can_be_written_either_way(plain, visa):
+    assert visa_address(plain) == visa_address(visa) == visa
+    assert serial_port(plain) == serial_port(visa) == plain
+    assert pyvisa.rname.parse_resource_name(visa).board == plain.removeprefix("COM")
+
+
+def generator_problem(address):
+    content = describe(generator="rigol").to_dict()
+    content["generator"]["address"] = address
+    rig = Rig(description=BenchFile.from_dict(content))
+    rig.hardware.link = lambda *arguments: Hardware.link(rig.hardware, *arguments)
+    driver = Bench(rig.bench.description, rig.hardware).generator.driver
+    with pytest.raises(InstrumentError) as caught:
+        driver.identity()
+    return str(caught.value)
+
+
+def test_usb_address_reaches_libusb_for_that_one_device(monkeypatch):
+    asked = []
+    monkeypatch.setattr(usb.core, "find", lambda **wanted: asked.append(wanted) or iter(()))
+    assert "No device found" in generator_problem("USB0::0x1AB1::0x0641::DG4E1::INSTR")
+    assert [(each["idVendor"], each["idProduct"]) for each in asked if each] == [(0x1AB1, 0x641)]
+    asked.clear()
+    assert "wildcard" in generator_problem("USB0::0x1AB1::0x0641::?*::INSTR")
+    assert asked == []

@@ -1,7 +1,21 @@
 """Byte streams to instruments. Each opens just the address it is given, and lists nothing."""
 
+import re
+import time
 from contextlib import suppress
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
+
+from ...core import InputError
+
+_LONGEST_REPLY = 4096
+
+
+class Silence(TimeoutError):
+    """A reply did not come, or did not end. `partial` is what had come of it."""
+
+    def __init__(self, partial: bytes = b"") -> None:
+        super().__init__()
+        self.partial = partial
 
 
 class Link(Protocol):
@@ -14,10 +28,46 @@ class Link(Protocol):
     def read_until(self, last: bytes) -> bytes:
         """Up to and including the one byte `last`."""
 
-    def discard(self) -> None:
-        """Throw away whatever has arrived."""
+    def discard(self) -> bytes:
+        """Take away whatever has arrived."""
 
     def close(self) -> None: ...
+
+
+class Port(NamedTuple):
+    """All that it takes to open a link, in this process or in another."""
+
+    address: str  # a VISA address, or a serial port such as COM5 or /dev/ttyUSB0
+    timeout: float
+    baud_rate: int | None = None
+    library: str = "@py"
+    binary: bool = False
+
+
+def visa_address(address: str) -> str:
+    """The VISA address of a plain serial port. Any other is left as it is."""
+    if re.match(r"USB.*[?*\[]", address, re.IGNORECASE):
+        raise InputError(
+            "its address has a wildcard: name one instrument, for none is searched for"
+        )
+    if match := re.fullmatch(r"(?:\\\\\.\\)?COM(\d+):?", address, re.IGNORECASE):
+        return f"ASRL{match[1]}::INSTR"
+    return f"ASRL{address}::INSTR" if address.startswith("/") else address
+
+
+def serial_port(address: str) -> str:
+    """The serial port of a VISA address. Any other is left as it is."""
+    if match := re.fullmatch(r"ASRL(.+?)(::INSTR)?", address, re.IGNORECASE):
+        return f"COM{match[1]}" if match[1].isdecimal() else match[1]
+    return address
+
+
+def open_link(port: Port) -> Link:
+    """Connect. A serial port may be written either way, whatever the instrument."""
+    address = port.address.strip()
+    if port.binary and port.baud_rate:
+        return SerialLink(serial_port(address), port.timeout, port.baud_rate)
+    return VisaLink(visa_address(address), port.timeout, port.baud_rate, port.library)
 
 
 class VisaLink:
@@ -26,47 +76,73 @@ class VisaLink:
     def __init__(self, address: str, timeout: float, baud_rate: int | None, library: str) -> None:
         import pyvisa
 
-        self._errors, self._timeout = pyvisa.errors, timeout
+        self._visa, self._library = pyvisa, library
+        self._address, self._timeout, self._baud_rate = address, timeout, baud_rate
+        self._is_serial = address.upper().startswith("ASRL")
+        self._is_stream = self._is_serial or address.upper().endswith("::SOCKET")
+        self._resource = self._open()
+
+    def _open(self) -> Any:
         try:
-            self._resource: Any = pyvisa.ResourceManager(library).open_resource(
-                address, open_timeout=round(1e3 * timeout), timeout=1e3 * timeout
+            resource = self._visa.ResourceManager(self._library).open_resource(
+                self._address, open_timeout=round(1e3 * self._timeout), timeout=1e3 * self._timeout
             )
-            if baud_rate and address.upper().startswith("ASRL"):
-                self._resource.set_visa_attribute(
-                    pyvisa.constants.ResourceAttribute.asrl_baud_rate, baud_rate
+            if self._baud_rate and self._is_serial:
+                resource.set_visa_attribute(
+                    self._visa.constants.ResourceAttribute.asrl_baud_rate, self._baud_rate
                 )
         except Exception as error:  # pyvisa-py raises bare Exception for a socket
             raise OSError(str(error)) from error
+        return resource
 
-    def _call(self, method: str, *arguments: Any) -> Any:
+    def _live(self) -> Any:
+        """A process has one ResourceManager, and whoever closes it closes our resources too."""
         try:
-            return getattr(self._resource, method)(*arguments)
-        except self._errors.Error as error:
+            _ = self._resource.session
+        except self._visa.errors.InvalidSession:
+            self._resource = self._open()
+        return self._resource
+
+    def _call(self, method: Any, *arguments: Any) -> Any:
+        try:
+            return method(*arguments)
+        except self._visa.errors.Error as error:
             if getattr(error, "abbreviation", "") == "VI_ERROR_TMO":
-                raise TimeoutError from None
+                raise Silence from None
             raise OSError(str(error)) from error
 
     def write(self, data: bytes) -> None:
-        self._call("write_raw", data)
+        self._call(self._live().write_raw, data)
 
     def read(self, count: int) -> bytes:
-        return bytes(self._call("read_bytes", count))
+        return bytes(self._call(self._resource.read_bytes, count))
 
     def read_until(self, last: bytes) -> bytes:
-        self._resource.read_termination = last.decode()
-        return bytes(self._call("read_bytes", 4096, 4096, True))
+        if not self._is_stream:
+            self._call(setattr, self._resource, "read_termination", last.decode())
+            size = _LONGEST_REPLY
+            return bytes(self._call(self._resource.read_bytes, size, size, True))
+        # A byte at a time, since pyvisa drops what it has read when it times out.
+        data, deadline = b"", time.monotonic() + 2 * self._timeout
+        with suppress(Silence):
+            while len(data) < _LONGEST_REPLY and time.monotonic() < deadline:
+                if (data := data + self.read(1)).endswith(last):
+                    return data
+        raise Silence(data)
 
-    def discard(self) -> None:
-        self._resource.timeout = 100
+    def discard(self) -> bytes:
+        data, resource = b"", self._live()
+        resource.timeout = 100
         try:
-            with suppress(TimeoutError):
-                for _ in range(4096):
-                    self.read(1)
+            with suppress(Silence):
+                while len(data) < _LONGEST_REPLY:
+                    data += self.read(1)
         finally:
-            self._resource.timeout = 1e3 * self._timeout
+            resource.timeout = 1e3 * self._timeout
+        return data
 
     def close(self) -> None:
-        self._call("close")
+        self._call(self._resource.close)
 
 
 class SerialLink:
@@ -88,17 +164,17 @@ class SerialLink:
     def read(self, count: int) -> bytes:
         data = bytes(self._port.read(count))
         if len(data) < count:
-            raise TimeoutError
+            raise Silence(data)
         return data
 
     def read_until(self, last: bytes) -> bytes:
-        data = bytes(self._port.read_until(last, 4096))
+        data = bytes(self._port.read_until(last, _LONGEST_REPLY))
         if not data.endswith(last):
-            raise TimeoutError
+            raise Silence(data)
         return data
 
-    def discard(self) -> None:
-        self._port.reset_input_buffer()
+    def discard(self) -> bytes:
+        return bytes(self._port.read(self._port.in_waiting))
 
     def close(self) -> None:
         self._port.close()

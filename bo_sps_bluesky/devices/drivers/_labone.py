@@ -1,0 +1,89 @@
+"""The connection to a LabOne data server, made so that a stalled server cannot hang us.
+
+zhinst-core holds the GIL while it waits for a server's greeting, and then no thread or signal
+handler of ours runs. Its other calls may block for a minute.
+"""
+
+import re
+import socket
+import threading
+from concurrent.futures import Future
+from functools import partial
+from importlib.metadata import version
+from typing import Any
+
+from ...core import InputError
+
+_API_LEVEL, _GREETING_BYTES = 6, 256
+_OLDEST_CORE = (25, 4)  # that zhinst-toolkit runs on
+# These are made only on connecting, and so only in the dark.
+_SLOW_CALLS = {"connectDevice": 60.0, "listNodesJSON": 60.0}
+
+
+def read_greeting(host: str, port: int, timeout: float) -> bytes:
+    """The line with which a data server opens each connection."""
+    with socket.create_connection((host, port), timeout) as connection:
+        try:
+            with connection.makefile("rb") as stream:
+                greeting = stream.readline(_GREETING_BYTES)
+        except TimeoutError:
+            greeting = b""
+    if not greeting.endswith(b"\n"):
+        raise InputError(
+            f"the LabOne data server takes a connection, but sends no greeting in {timeout:g} s. "
+            "Restart it, and check the port in the bench file"
+        )
+    return greeting
+
+
+def _check_release(greeting: bytes) -> None:
+    found = re.search(rb'(?:"l1Ver"\s*:\s*"|Server V)(\d+)\.(\d+)', greeting)
+    ours = tuple(int(part) for part in version("zhinst-core").split(".")[:2])
+    if found is None or (theirs := (int(found[1]), int(found[2]))) == ours:
+        return
+    remedy = (
+        f'Run pip install "zhinst-core=={theirs[0]}.{theirs[1]}.*"'
+        if theirs >= _OLDEST_CORE
+        else f"Update LabOne to {ours[0]}.{ours[1]:02}, since zhinst-toolkit has no client so old"
+    )
+    raise InputError(
+        f"LabOne is release {theirs[0]}.{theirs[1]:02}, but zhinst-core is {ours[0]}.{ours[1]:02}. "
+        f"{remedy}, or try allow_version_mismatch = true under [pwa] in the bench file"
+    )
+
+
+class Bounded:
+    """A vendor's connection whose every call raises TimeoutError if it takes too long."""
+
+    def __init__(self, connection: Any, timeout: float, greeting: bytes = b"") -> None:
+        self._connection, self._timeout, self.greeting = connection, timeout, greeting
+
+    def __getattr__(self, name: str) -> Any:
+        member = getattr(self._connection, name)
+        return partial(self._call, name) if callable(member) else member
+
+    def _call(self, name: str, *arguments: Any, **options: Any) -> Any:
+        outcome: Future[Any] = Future()
+
+        def run() -> None:
+            try:
+                outcome.set_result(getattr(self._connection, name)(*arguments, **options))
+            except Exception as error:
+                outcome.set_exception(error)
+
+        # Not a pool's thread: one that is stuck would keep the process from ending.
+        threading.Thread(target=run, name=f"LabOne {name}", daemon=True).start()
+        own_time = arguments[0] if name == "poll" else _SLOW_CALLS.get(name, 0.0)
+        return outcome.result(self._timeout + own_time)
+
+
+def open_session(host: str, port: int, timeout: float, allow_mismatch: bool) -> Any:
+    """A zhinst-toolkit Session with a server that has just been seen to answer."""
+    from zhinst import core
+    from zhinst.toolkit import Session
+
+    greeting = read_greeting(host, port, timeout)
+    if not allow_mismatch:
+        _check_release(greeting)
+    connection = core.ziDAQServer(host, port, _API_LEVEL, allow_version_mismatch=allow_mismatch)
+    return Session(host, port, connection=Bounded(connection, timeout, greeting))
