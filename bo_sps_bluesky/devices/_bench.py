@@ -100,6 +100,7 @@ class Bench(Device):
             pwa.trigger_level,
             pwa.range,
             pwa.impedance == 50,
+            pwa.trigger_impedance == 50,
         )
         self.pwa = WaveformAnalyzer(
             Uhfli("pwa", hardware.session, hardware.clock, wiring),

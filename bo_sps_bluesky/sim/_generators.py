@@ -1,5 +1,6 @@
 """Emulators of four makers' function generators. Each knows only its own maker's commands."""
 
+import math
 import re
 from collections import deque
 from contextlib import suppress
@@ -10,6 +11,8 @@ from ._emulator import StreamEmulator
 
 _OPEN_CIRCUIT = 9.9e37
 _SWITCH = {"ON": True, "1": True, "OFF": False, "0": False}
+_SHAPES = {"SQU": "SQUARE", "SIN": "SINE", "RAMP": "RAMP", "DC": "DC"}
+_FASTEST_RAMP = 1e6
 
 
 class GeneratorEmulator(StreamEmulator):
@@ -26,12 +29,17 @@ class GeneratorEmulator(StreamEmulator):
         self.high, self.low, self.load = 0.05, -0.05, _OPEN_CIRCUIT
         self.output, self.sync, self.sync_source = False, False, "CH1"
         self.changed_at = 0.0
+        self.sync_stops_at = self.sync_divides_above = math.inf  # Hz; models differ
         self._errors: deque[str] = deque(maxlen=20)
 
     @property
     def has_sync(self) -> bool:
         self.catch_up()
-        return self.output and self.sync
+        return self.output and self.sync and self.frequency < self.sync_stops_at
+
+    @property
+    def sync_frequency(self) -> float:
+        return self.frequency / max(math.ceil(self.frequency / self.sync_divides_above), 1)
 
     @property
     def volts_at_pump(self) -> tuple[float, float]:
@@ -45,13 +53,14 @@ class GeneratorEmulator(StreamEmulator):
             case "output" | "sync":
                 return _SWITCH[text]
             case "shape":
-                return {"SQU": "SQU", "SQUARE": "SQU", "SIN": "SIN", "SINE": "SIN"}[text]
+                return {name: short for short in _SHAPES for name in (short, _SHAPES[short])}[text]
             case "sync_source":
                 return text
             case "load":
                 return _OPEN_CIRCUIT if text in ("INF", "HZ") else float(text)
             case "frequency":  # out of range is clamped, not refused
-                return round(min(max(float(text), 1e-6), self.FASTEST), 6)
+                fastest = _FASTEST_RAMP if self.shape == "RAMP" else self.FASTEST
+                return round(min(max(float(text), 1e-6), fastest), 6)
             case "duty":
                 return round(min(max(float(text), 20), 80), 2)
         return round(min(max(float(text), -5), 5), 3)
@@ -130,7 +139,9 @@ class KeysightEmulator(GeneratorEmulator):
 
 
 class RigolEmulator(GeneratorEmulator):
-    IDENTITY, FASTEST = "Rigol Technologies,DG1062Z,emulated,1", 25e6
+    """A DG4000, which ends its reply about the output with two newlines."""
+
+    IDENTITY, FASTEST = "Rigol Technologies,DG4062,emulated,1", 25e6
     HEADERS: ClassVar = {
         "shape": "SOUR#:FUNC",
         "frequency": "SOUR#:FREQ",
@@ -141,6 +152,9 @@ class RigolEmulator(GeneratorEmulator):
         "output": "OUTP#",
         "sync": "OUTP#:SYNC",
     }
+
+    def answer(self, line: str) -> str:
+        return super().answer(line) + "\n" * bool(re.fullmatch(r":?OUTP\d\?", line.strip().upper()))
 
     def show(self, value: object) -> str:
         if isinstance(value, bool):
@@ -174,7 +188,7 @@ class TektronixEmulator(GeneratorEmulator):
 class SiglentEmulator(GeneratorEmulator):
     """It has no error queue, and ignores what it does not understand."""
 
-    IDENTITY, FASTEST = "Siglent Technologies,SDG2042X,emulated,1", 25e6
+    IDENTITY, FASTEST = "Siglent Technologies,SDG1032X,emulated,1", 30e6
     _WAVE: ClassVar = {
         "WVTP": "shape",
         "FRQ": "frequency",
@@ -183,22 +197,33 @@ class SiglentEmulator(GeneratorEmulator):
         "LLEV": "low",
     }
 
+    def __init__(self, clock: Clock, channel: int = 1) -> None:
+        super().__init__(clock, channel)
+        self.sync_stops_at = 10e6
+
+    def _wave(self) -> str:
+        """Only what the present shape has is listed."""
+        if self.shape == "DC":
+            return f"WVTP,DC,OFST,{(self.high + self.low) / 2:g}V"
+        return (
+            f"WVTP,{_SHAPES[self.shape]},FRQ,{self.frequency:.10g}HZ,PERI,{1 / self.frequency:g}S,"
+            f"HLEV,{self.high:g}V,LLEV,{self.low:g}V,PHSE,0"
+        ) + {"SQU": f",DUTY,{self.duty:g}", "RAMP": ",SYM,50"}.get(self.shape, "")
+
     def answer(self, line: str) -> str:
         header, _, argument = line.strip().upper().partition(" ")
         mine, key, text = f"C{self.channel}:", *argument.rpartition(",")[::2]
         if header == "*IDN?":
             return f"{self.IDENTITY}\n"
         if header == f"{mine}BSWV?":
-            shape = "SQUARE" if self.shape == "SQU" else "SINE"
-            return (
-                f"{mine}BSWV WVTP,{shape},FRQ,{self.frequency:.10g}HZ,PERI,{1 / self.frequency:g}S,"
-                f"HLEV,{self.high:g}V,LLEV,{self.low:g}V,PHSE,0,DUTY,{self.duty:g}\n"
-            )
+            return f"{mine}BSWV {self._wave()}\n"
         if header == f"{mine}OUTP?":
             load = "HZ" if self.load == _OPEN_CIRCUIT else f"{self.load:g}"
             return f"{mine}OUTP {'ON' if self.output else 'OFF'},LOAD,{load},PLRT,NOR\n"
         groups = {"BSWV": self._WAVE, "OUTP": {"": "output", "LOAD": "load"}, "SYNC": {"": "sync"}}
         setting = groups.get(header.removeprefix(mine), {}).get(key)
+        if setting == "duty" and self.shape != "SQU":
+            setting = None
         if setting and header.startswith(mine) and (self.fault != "error reply" or text == "OFF"):
             with suppress(KeyError, ValueError):
                 self.change(setting, text)

@@ -4,6 +4,13 @@ from ..devices.internal import Clock
 from ._emulator import StreamEmulator
 
 _SWITCH = {"ON": True, "OFF": False}
+# The OBIS's status words in the states in which it gives no light, whatever it is asked.
+_STOPPED = {
+    "interlock": 0xCC000408,
+    "key": 0xCE000408,
+    "key on at power-up": 0xC8000408,
+    "overheating": 0xC8001001,
+}
 
 
 class _Refusal(Exception):
@@ -11,7 +18,7 @@ class _Refusal(Exception):
 
 
 class ObisEmulator(StreamEmulator):
-    """Its own faults are "interlock", "key" and "overheating"."""
+    """Its own faults are "interlock", "key", "key on at power-up" and "overheating"."""
 
     LOWEST, HIGHEST, WARM_UP, CDRH_DELAY = 0.0001, 0.075, 40.0, 5.0
 
@@ -24,15 +31,14 @@ class ObisEmulator(StreamEmulator):
     @property
     def is_emitting(self) -> bool:
         self.catch_up()
-        if self.asked_at is None or self.fault in ("interlock", "key", "overheating"):
+        if self.asked_at is None or self.fault in _STOPPED:
             return False
         return self.clock.now() >= max(self.asked_at, self.WARM_UP) + self.CDRH_DELAY
 
     def _status(self) -> int:
-        stopped = {"interlock": 0xCC000408, "key": 0xCE000408, "overheating": 0xC8001001}
         word = 0xC8001000 | (self.mode == "DIGITAL") << 10
-        if self.fault in stopped:
-            return stopped[self.fault]
+        if self.fault in _STOPPED:
+            return _STOPPED[self.fault]
         if self.clock.now() < self.WARM_UP:
             return word | 1 << 8
         return word | (0b10 if self.is_emitting else 0b1000 if self.asked_at is None else 0b10010)

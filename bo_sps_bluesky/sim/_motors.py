@@ -63,9 +63,13 @@ class Kdc101Emulator(MotorEmulator):
     def __init__(self, clock: Clock, start: float, counts_per_mm: float) -> None:
         super().__init__(clock, start, counts_per_mm)
         self._is_enabled = self._owes_news = False
+        self.destination, self.source = 0x01, 0x50  # some controllers put 0 for either
 
     def _frame(self, message: int, payload: bytes) -> bytes:
-        return struct.pack("<HHBB", message, len(payload), 0x81, 0x50) + payload
+        return (
+            struct.pack("<HHBB", message, len(payload), 0x80 | self.destination, self.source)
+            + payload
+        )
 
     def _status(self) -> bytes:
         self.finish_homing()

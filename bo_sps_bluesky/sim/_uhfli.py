@@ -19,6 +19,7 @@ from ._generators import GeneratorEmulator
 BINS, _RATE = 1024, 450_000_000
 _RANGES = [n / 100 for n in range(1, 11)] + [n / 10 for n in range(2, 16)]
 _LOCK_PERIODS = 100
+_SYNC_VOLTS, _SYNC_OHMS = 3.3, 50  # of the generator's sync output
 _WRITABLE: dict[str, Any] = {
     **{
         f"inputpwas/{n}/{leaf}": 0
@@ -36,7 +37,9 @@ _WRITABLE: dict[str, Any] = {
         for n in (0, 1)
         for leaf, v in (("range", 1.5), ("ac", 1), ("imp50", 0), ("on", 0))
     },
-    **{f"triggers/in/{n}/level": 0.0 for n in (0, 1)},
+    **{f"sigins/{n}/{leaf}": v for n in (0, 1) for leaf, v in (("diff", 0), ("scaling", 1.0))},
+    **{f"triggers/in/{n}/{leaf}": v for n in (0, 1) for leaf, v in (("level", 0.0), ("imp50", 0))},
+    **{f"demods/{n}/harmonic": 1 for n in range(8)},
     **{f"demods/{n}/adcselect": 0 for n in range(8)},
     "extrefs/0/enable": 0,
 }
@@ -71,6 +74,8 @@ class UhfliEmulator(Emulator):
         self.nodes = _WRITABLE | _READ_ONLY
         self.spoiled_shots = math.inf
         """How many more data sets one of its own faults spoils."""
+        self.sample_count_step = 1
+        """Whether the instrument rounds the sample count is not known; this rounds it down."""
         self._is_connected = False
         self._subscribed: set[str] = set()
         self._queued: dict[str, list[dict[str, Any]]] = {}
@@ -118,7 +123,10 @@ class UhfliEmulator(Emulator):
     def _is_locked(self) -> bool:
         nodes, generator = self.nodes, self._generator
         is_wired = nodes["extrefs/0/enable"] and nodes["demods/3/adcselect"] in (2, 3)
-        has_edges = is_wired and generator.has_sync and self.fault != "lost lock"
+        trigger = f"triggers/in/{nodes['demods/3/adcselect'] % 2}"
+        ohms = 50 if nodes[f"{trigger}/imp50"] else 1000
+        crosses = 0 < nodes[f"{trigger}/level"] < _SYNC_VOLTS * ohms / (ohms + _SYNC_OHMS)
+        has_edges = is_wired and crosses and generator.has_sync and self.fault != "lost lock"
         return bool(
             has_edges
             and self.clock.now() >= generator.changed_at + _LOCK_PERIODS / generator.frequency
@@ -141,6 +149,8 @@ class UhfliEmulator(Emulator):
             return
         if name == "range":
             value = next((step for step in _RANGES if step >= value - 1e-9), _RANGES[-1])
+        if name == "samplecount":
+            value = max(value // self.sample_count_step, 1) * self.sample_count_step
         if name == "enable" and branch.startswith("inputpwas"):
             self._started.pop(int(branch[-1]), None)
             self._started |= {int(branch[-1]): self.clock.now()} if value else {}
@@ -182,7 +192,8 @@ class UhfliEmulator(Emulator):
     def _run(self) -> None:
         self.nodes["extrefs/0/locked"] = int(self._is_locked())
         if self._is_locked():
-            self.nodes["oscs/3/freq"] = self._generator.frequency
+            harmonic = self.nodes["demods/3/harmonic"]
+            self.nodes["oscs/3/freq"] = self._generator.sync_frequency / harmonic
         for unit, start in list(self._started.items()):
             branch, done = f"inputpwas/{unit}", (self.clock.now() - start) / self._duration(unit)
             self.nodes[f"{branch}/progress"] = 100 * min(done, 1.0)
@@ -204,6 +215,8 @@ class UhfliEmulator(Emulator):
         )
         frequency, span = nodes[f"oscs/{oscillator}/freq"], nodes[f"sigins/{channel}/range"]
         volts = self._volts(channel, samples / _RATE) * nodes[f"sigins/{channel}/on"]
+        if difference := nodes[f"sigins/{channel}/diff"]:  # 1 inverts; above, an input is taken off
+            volts = -volts if difference == 1 else volts - self._volts(1 - channel, samples / _RATE)
         if oscillator != 3 or not self._is_locked():
             volts = np.full(BINS, volts.mean())
         if nodes[f"sigins/{channel}/ac"]:
@@ -228,10 +241,10 @@ class UhfliEmulator(Emulator):
         counts[math.ceil(BINS * min(samples * frequency / _RATE, 1)) :] = 0
         return {
             "binphase": 2 * np.pi * np.arange(BINS) / BINS,
-            "x": np.where(counts > 0, volts, 0.0),
+            "x": np.where(counts > 0, volts * nodes[f"sigins/{channel}/scaling"], 0.0),
             "y": np.zeros(BINS),
             "countbin": counts,
-            "samplecount": np.array([samples], dtype=np.uint64),
+            "samplecount": samples,
             "overflow": int(fault == "overflow"),
             "commensurable": int(phases < BINS),
             "frequency": frequency * (1.01 if fault == "wrong frequency" else 1),

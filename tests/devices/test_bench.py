@@ -63,7 +63,7 @@ def test_rounded_setting_does_not_hang_and_is_recorded_as_rounded():
 @pytest.mark.parametrize("hertz", [1e5, 5e5, 1e6, 5e6, 9e6, 1e7])
 def test_commensurate_frequency_is_avoided_and_the_real_one_recorded(hertz):
     event = one_waveform(Rig(), SHORT.steps[0].replace(frequency=hertz))
-    assert 0 < event["pwa_frequency"] / hertz - 1 < 1e-3
+    assert 0 < 1 - event["pwa_frequency"] / hertz < 1e-3
     assert event["pwa_frequency"] == event["generator_frequency"]
     assert clear_of_sampling(100.0) == 100.0
 

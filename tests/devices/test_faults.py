@@ -113,7 +113,7 @@ def test_spoiled_data_set_is_taken_again(fault):
     rig = Rig()
     rig.emulators["pwa"].fault, rig.emulators["pwa"].spoiled_shots = fault, 2
     rig.RE(measure_tensor(rig.bench, GUESS, RECIPE))
-    assert [round(event["pwa_frequency"]) for event in rig.waveforms] == [100, 300, 9000990]
+    assert [round(event["pwa_frequency"]) for event in rig.waveforms] == [100, 300, 8999010]
 
 
 def test_earlier_waveforms_are_in_the_catalog_after_a_fault(tmp_path):

@@ -1,11 +1,12 @@
 """Function generators: one driver, and a table of each maker's words."""
 
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
 
-from ._instrument import Instrument, number, on_or_off
+from ._instrument import Instrument, OffSwitch, number, on_or_off
 from ._links import Link
 from ._waiting import Clock, Job
 
@@ -103,7 +104,9 @@ class Generator(Instrument[Link]):
     def _query(self, query: str) -> str:
         with self.talking() as link:
             link.write(query.encode() + b"\n")
-            return link.read_until(b"\n").decode("ascii").strip()
+            # A Rigol DG4000 ends one reply with two newlines, so a blank line may be left over.
+            reply = link.read_until(b"\n").strip() or link.read_until(b"\n").strip()
+            return reply.decode("ascii")
 
     def _send(self, command: str) -> None:
         with self.talking() as link:
@@ -114,11 +117,16 @@ class Generator(Instrument[Link]):
                 if int(reply.partition(",")[0]):
                     raise self.error(f"refused {command} with {reply}")
 
-    def _get(self, command: str, parse: Callable[[str], _Value]) -> _Value:
+    def _get(
+        self, command: str, parse: Callable[[str], _Value], absent: _Value | None = None
+    ) -> _Value:
+        """A setting, or `absent` if the present shape has none such."""
         header, _, key = command.format(n=self._channel).partition(" ")
         with self.talking():
             # Siglent repeats the header, and answers for a whole group in name,value pairs.
             fields = self._query(f"{header}?").rpartition(" ")[2].split(",")
+            if absent is not None and key and "WVTP" in fields and key[:-1] not in fields:
+                return absent
             return parse(fields[fields.index(key[:-1]) + 1] if key else fields[0])
 
     def identity(self) -> str:
@@ -128,18 +136,47 @@ class Generator(Instrument[Link]):
         self.frequency()  # a wrong dialect shows here
         return []
 
+    def queries(self) -> list[Callable[[], object]]:
+        def errors() -> str:
+            return self._query("SYST:ERR?") if self._words.has_error_queue else ""
+
+        settings = (self._is_square, self.duty, self.levels, self._is_unloaded, self.is_enabled)
+        return [*settings, errors]
+
+    def off_switch(self) -> OffSwitch:
+        output = self._words.output.format(n=self._channel)
+        return OffSwitch(f"\n{output}OFF\n", f"{output.strip()}?\n", r"(\S+ )?(OFF|0)(,.*)?")
+
+    def _is_square(self) -> bool:
+        return self._get(self._words.shape, str).upper().startswith("SQU")
+
+    def _is_unloaded(self) -> bool:
+        return self._get(self._words.load, _is_open_circuit)
+
+    def _make_square(self, job: Job) -> None:
+        """Before all else: another shape clamps the frequency, or has no duty cycle."""
+        if not self._is_square():
+            self.switch_off()
+            with self.talking() as link:
+                command = (self._words.shape + self._words.square).format(n=self._channel)
+                link.write(command.encode() + b"\n")
+                self.greet()  # it may complain that it had to lower the old frequency
+            self.confirm("the square shape", self._is_square, True, job=job)
+
     def frequency(self) -> float:
-        return self._get(self._words.frequency, _quantity)
+        return self._get(self._words.frequency, _quantity, math.nan)
 
     def set_frequency(self, hertz: float, job: Job) -> None:
+        self._make_square(job)
         self._send(f"{self._words.frequency}{hertz:.12g}")
         self.confirm("the frequency", self.frequency, hertz, 1e-6 * hertz + 1e-3, job)
 
     def duty(self) -> float:
-        return self._get(self._words.duty, number) / 100 if self._words.duty else 0.5
+        return self._get(self._words.duty, number, math.nan) / 100 if self._words.duty else 0.5
 
     def set_duty(self, fraction: float, job: Job) -> None:
         if self._words.duty:
+            self._make_square(job)
             self._send(f"{self._words.duty}{100 * fraction:.6g}")
             self.confirm("the duty cycle", self.duty, fraction, 1e-3, job)
         elif fraction != 0.5:
@@ -147,7 +184,8 @@ class Generator(Instrument[Link]):
 
     def levels(self) -> tuple[float, float]:
         """Low and high, in volts."""
-        return self._get(self._words.low, _quantity), self._get(self._words.high, _quantity)
+        low, high = self._words.low, self._words.high
+        return self._get(low, _quantity, math.nan), self._get(high, _quantity, math.nan)
 
     def is_enabled(self) -> bool:
         return self._get(self._words.output, on_or_off)
@@ -157,11 +195,8 @@ class Generator(Instrument[Link]):
         words = self._words
         self.switch_off()
         self._send(words.load + (words.open_circuit if open_circuit else "50"))
-        self.confirm(
-            "high impedance", lambda: self._get(words.load, _is_open_circuit), open_circuit, job=job
-        )
-        self._send(words.shape + words.square)
-        self.confirm("the shape", lambda: self._get(words.shape, str)[:3].upper(), "SQU", job=job)
+        self.confirm("high impedance", self._is_unloaded, open_circuit, job=job)
+        self._make_square(job)
         # The levels push each other, so the one that makes room goes first.
         commands = [f"{words.low}{low:.6g}", f"{words.high}{high:.6g}"]
         for command in commands if low < self.levels()[1] else reversed(commands):

@@ -4,7 +4,7 @@ import math
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from ...core import InputError
 from .._errors import InstrumentError
@@ -14,6 +14,14 @@ SETTLING = 3.0
 """Seconds for a setting to read back as it was written."""
 
 _Connection = TypeVar("_Connection")
+
+
+class OffSwitch(NamedTuple):
+    """How another process can switch an instrument off, whatever state it was left in."""
+
+    command: str
+    query: str
+    reply: str  # a pattern for a line of the reply to `query` that means "off"
 
 
 class Instrument(Generic[_Connection]):
@@ -40,6 +48,17 @@ class Instrument(Generic[_Connection]):
         """What would stop a measurement, each with its remedy."""
         return []
 
+    def queries(self) -> list[Callable[[], object]]:
+        """Whatever else a measurement would ask, for a transcript. None changes anything."""
+        return []
+
+    def off_switch(self) -> OffSwitch | None:
+        """For the watchdog, if this instrument's being on can light the pump."""
+        return None
+
+    def failed(self) -> None:
+        """Called when an exchange has failed, before the connection is dropped."""
+
     @contextmanager
     def talking(self) -> Iterator[_Connection]:
         """The connection, for one exchange. If that fails it is dropped, to get back in step."""
@@ -50,11 +69,13 @@ class Instrument(Generic[_Connection]):
                     self.greet()
                 yield self._connection
             except InstrumentError:
+                self.failed()
                 self.close()
                 raise
             except Exception as error:
                 if not isinstance(error, (*self.faults, ValueError, LookupError)):
                     raise
+                self.failed()
                 self.close()
                 raise self.error(self._explain(error)) from error
 

@@ -12,6 +12,8 @@ _HOST, _DEVICE, _HAS_PAYLOAD, _CHANNEL = 0x01, 0x50, 0x80, 1
 _START_UP, _IDENTIFY, _IDENTITY, _ENABLE, _KEEP_ALIVE = 0x0018, 0x0005, 0x0006, 0x0210, 0x0492
 _HOME, _MOVE, _STOP, _ASK_STATUS, _STATUS = 0x0443, 0x0453, 0x0465, 0x0490, 0x0491
 _FAULTS = (0x0080, 0x0081)
+# Controllers are loose about a reply's addresses: either may be 0, and the source a rack or a bay.
+_DESTINATIONS, _SOURCES = (0, _HOST), (0, _DEVICE, 0x11, *range(0x21, 0x2B))
 # Sources disagree on which bit of a pair is forward, so both are always tested.
 _AT_LIMIT, _MOVING, _HOMED, _MOTION_ERROR = 0b11, 0b10_1111_0000, 1 << 10, 1 << 14
 
@@ -39,7 +41,7 @@ class Kdc101(Motor):
             self._send(request)
             for _ in range(100):  # end-of-move messages may come first
                 message, length, destination, source = struct.unpack("<HHBB", link.read(6))
-                if destination & ~_HAS_PAYLOAD != _HOST or source != _DEVICE:
+                if destination & ~_HAS_PAYLOAD not in _DESTINATIONS or source not in _SOURCES:
                     raise ValueError(f"message {message:#06x} is not addressed to us")
                 payload = link.read(length) if destination & _HAS_PAYLOAD else b""
                 if message in _FAULTS:

@@ -1,16 +1,17 @@
 """The Coherent OBIS LX pump laser."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
-from ._instrument import Instrument, number, on_or_off
+from ._instrument import Instrument, OffSwitch, number, on_or_off
 from ._links import Link
 from ._waiting import Job, wait_until
 
 BAUD_RATE = 115200
-_LONGEST_WARM_UP = 300.0
+_LONGEST_WARM_UP, _LONGEST_DELAY = 300.0, 30.0
 _FAULT, _EMITTING, _CDRH_DELAY, _HARDWARE_FAULT, _WARMING_UP = (1 << bit for bit in (0, 1, 4, 5, 8))
-_KEY_OFF, _INTERLOCK_OPEN = 1 << 25, 1 << 26
+_SUPPLY, _KEY_OFF, _INTERLOCK_OPEN, _HAS_REMOTE = (1 << bit for bit in (12, 25, 26, 31))
 _FAULT_NAMES = dict(
     enumerate(
         [
@@ -93,17 +94,32 @@ class Obis(Instrument[Link]):
             bits = self._ask("SYST:FAUL?", lambda text: int(text, 16))
             names = ", ".join(name for bit, name in _FAULT_NAMES.items() if bits >> bit & 1)
             return [f"it reports a fault ({names or hex(bits)}): mend the cause, then restart it"]
+        if status & (_HAS_REMOTE | _SUPPLY) == _HAS_REMOTE:
+            return ["it has no supply, as when powered up with its key on: turn the key off and on"]
         return []
 
     def problems(self) -> list[str]:
         return self._problems(self._status())
 
+    def queries(self) -> list[Callable[[], object]]:
+        others = ("SOUR:AM:SOUR?", "SOUR:POW:LIM:LOW?", "SOUR:POW:LIM:HIGH?", "SYST:FAUL?")
+        return [self.is_enabled, self.power, *(partial(self._ask, each, str) for each in others)]
+
+    def off_switch(self) -> OffSwitch:
+        return OffSwitch("\r\nSOUR:AM:STAT OFF\r\n", "SOUR:AM:STAT?\r\n", r"[> ]*OFF")
+
     def is_emitting(self) -> bool:
         """Whether there is light. Raises InstrumentError for a fault or an open interlock."""
+        return self._sound_status() & (_EMITTING | _CDRH_DELAY | _WARMING_UP) == _EMITTING
+
+    def _is_warm(self) -> bool:
+        return not self._sound_status() & _WARMING_UP
+
+    def _sound_status(self) -> int:
         status = self._status()
         for problem in self._problems(status):
             raise self.error(problem)
-        return status & (_EMITTING | _CDRH_DELAY | _WARMING_UP) == _EMITTING
+        return status
 
     def is_enabled(self) -> bool:
         return self._ask("SOUR:AM:STAT?", on_or_off)
@@ -127,8 +143,13 @@ class Obis(Instrument[Link]):
             job.check()
             self._ask("SOUR:AM:STAT ON", str)
         # "OK" does not mean light: there may be a warm-up, and there is the emission delay.
-        if not wait_until(self.is_emitting, self.clock, _LONGEST_WARM_UP, job):
-            raise self.error(f"gives no light {_LONGEST_WARM_UP:.0f} s after being switched on")
+        if not wait_until(self._is_warm, self.clock, _LONGEST_WARM_UP, job):
+            raise self.error(f"is still warming up after {_LONGEST_WARM_UP:.0f} s")
+        if not wait_until(self.is_emitting, self.clock, _LONGEST_DELAY, job):
+            raise self.error(
+                f"gives no light {_LONGEST_DELAY:.0f} s after being switched on (its status is "
+                f"{self._status():08X}). Turn its key off and on"
+            )
 
     def switch_off(self) -> None:
         self._ask("SOUR:AM:STAT OFF", str)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 from ._instrument import Instrument, number, on_or_off
@@ -38,6 +39,10 @@ class S4fc(Instrument[Link]):
 
     def identity(self) -> str:
         return self._ask("id?", str)
+
+    def queries(self) -> list[Callable[[], object]]:
+        unknown = (partial(self._ask, each, str) for each in ("statword?", "specs?"))
+        return [self.is_enabled, self.power, self.current, *unknown]
 
     def is_enabled(self) -> bool:
         return self._ask("enable?", on_or_off)
