@@ -2,7 +2,7 @@
 
 python3 bootstrap.py demo [options]    any bo-sps command
 python3 bootstrap.py test [options]    the tests
-python3 bootstrap.py lint              ruff, mypy and import-linter
+python3 bootstrap.py lint              ruff, mypy (for Windows too) and import-linter
 """
 
 import hashlib
@@ -16,7 +16,13 @@ ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
 PROGRAMS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
 OLDEST_PYTHON = (3, 11)
-LINTERS = (["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"])
+LINTERS = (
+    ["ruff", "check"],
+    ["ruff", "format", "--check"],
+    ["mypy"],
+    ["mypy", "--platform", "win32", "--cache-dir", ".mypy_cache/win32"],
+    ["lint-imports"],
+)
 
 
 def run(program: str, *arguments: str, folder: Path | None = None) -> int:

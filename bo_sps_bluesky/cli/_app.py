@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from ..core import BoSpsError
+from ..core import BoSpsError, spell_out_unprintable
 from . import _analysis, _bench, _design, _init, _storage
 
 app = typer.Typer(
@@ -20,9 +20,7 @@ for commands in (_analysis, _design, _bench, _storage, _init):
 
 def main() -> None:
     """Run the command line."""
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")  # µ and θ on a legacy console
+    spell_out_unprintable(even_in_utf8=True)  # a file's name may be no valid text
     try:
         app(prog_name="bo-sps")
     except (BoSpsError, OSError) as error:

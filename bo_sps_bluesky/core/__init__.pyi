@@ -1,5 +1,6 @@
 from ._arrays import Array as Array
 from ._arrays import Complex as Complex
+from ._console import spell_out_unprintable as spell_out_unprintable
 from ._errors import BoSpsError as BoSpsError
 from ._errors import FitError as FitError
 from ._errors import InputError as InputError

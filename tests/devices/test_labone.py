@@ -51,7 +51,7 @@ def analyzer(monkeypatch):
 def test_server_of_the_clients_release_is_taken(analyzer):
     driver, made = analyzer(greeting(version("zhinst-core")))
     assert driver.identity() == "Zurich Instruments UHFLI dev2000"
-    assert made == [{"allow_version_mismatch": False}]
+    assert made == [{"api_level": 6, "allow_version_mismatch": False}]
 
 
 @pytest.mark.parametrize(
@@ -74,7 +74,7 @@ def test_server_of_another_release_is_refused_with_the_remedy(analyzer, hello, r
 def test_bench_file_can_allow_the_mismatch(analyzer):
     driver, made = analyzer(greeting("25.04.0.628"), allow_version_mismatch=True)
     assert driver.problems() == []
-    assert made == [{"allow_version_mismatch": True}]
+    assert made == [{"api_level": 6, "allow_version_mismatch": True}]
 
 
 def test_silent_server_is_never_handed_to_the_vendors_library(analyzer):

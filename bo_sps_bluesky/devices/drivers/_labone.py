@@ -14,7 +14,7 @@ from typing import Any
 
 from ...core import InputError
 
-_API_LEVEL, _GREETING_BYTES = 6, 256
+_GREETING_BYTES = 256
 _OLDEST_CORE = (25, 4)  # that zhinst-toolkit runs on
 # These are made only on connecting, and so only in the dark.
 _SLOW_CALLS = {"connectDevice": 60.0, "listNodesJSON": 60.0}
@@ -85,5 +85,6 @@ def open_session(host: str, port: int, timeout: float, allow_mismatch: bool) -> 
     greeting = read_greeting(host, port, timeout)
     if not allow_mismatch:
         _check_release(greeting)
-    connection = core.ziDAQServer(host, port, _API_LEVEL, allow_version_mismatch=allow_mismatch)
-    return Session(host, port, connection=Bounded(connection, timeout, greeting))
+    server = core.ziDAQServer(host, port, api_level=6, allow_version_mismatch=allow_mismatch)
+    connection: Any = Bounded(server, timeout, greeting)
+    return Session(host, port, connection=connection)
