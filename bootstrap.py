@@ -3,6 +3,7 @@
 python3 bootstrap.py demo [options]    any bo-sps command
 python3 bootstrap.py test [options]    the tests
 python3 bootstrap.py lint              ruff, mypy (for Windows too) and import-linter
+python3 bootstrap.py docs              the manual, into docs/_build/html
 """
 
 import hashlib
@@ -54,9 +55,11 @@ def main(arguments: list[str]) -> int:
     if not arguments:
         sys.exit(__doc__)
     command, *options = arguments
-    install(with_tools=command in ("test", "lint"))
+    install(with_tools=command in ("test", "lint", "docs"))
     if command == "test":
         return run("pytest", "-n", "2", "--dist", "loadfile", *options, folder=ROOT)
+    if command == "docs":
+        return run("sphinx-build", "-Wq", "--keep-going", "docs", "docs/_build/html", folder=ROOT)
     if command == "lint":
         return int(any([run(*linter, folder=ROOT) for linter in LINTERS]))  # noqa: C419  run them all
     return run("bo-sps", *arguments)

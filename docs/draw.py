@@ -1,0 +1,39 @@
+"""Draws the manual's pictures of waveforms from the model: python docs/draw.py"""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from bo_sps_bluesky import Sample, waveform
+
+IMAGES = Path(__file__).parent / "images"
+QUARTZ = {"kxx": 10.8, "kyy": 6.4, "kzz": 6.4, "C": 1.94e6}
+SETTINGS = {
+    "together, 9 MHz": ("9 MHz", "18 um", (0, 0), ("kzz",)),
+    "together, 10 kHz": ("10 kHz", "8 um", (0, 0), ("kxx", "kyy")),
+    "40 µm apart along x, 100 Hz": ("100 Hz", "8 um", ("40 um", 0), ("kxx",)),
+}
+
+
+def waveforms() -> Figure:
+    """Each setting's waveform, and the same with what it depends on made three times larger."""
+    figure = Figure(figsize=(9, 2.9), layout="constrained")
+    panels = figure.subplots(1, 3, sharey=True)
+    for axes, (title, (*setting, keys)) in zip(panels, SETTINGS.items(), strict=True):
+        larger = QUARTZ | {key: 3 * QUARTZ[key] for key in keys}
+        axes.axvspan(0, 0.5, color="#2b62c9", alpha=0.08, linewidth=0)
+        for values, label in ((QUARTZ, "quartz"), (larger, f"3 × {', '.join(keys)}")):
+            film = {"material": "Al", "thickness": "100 nm", "G": 1.1e8}
+            signal = waveform(Sample(layer=[film, {"name": "quartz", **values}]), *setting)
+            time = (np.arange(len(signal)) + 0.5) / len(signal)
+            axes.plot(time, (signal - signal.min()) / np.ptp(signal), label=label)
+        axes.set(title=title, xlabel="time, in periods", xlim=(0, 1))
+        axes.text(0.27, 0.03, "pump on", color="#2b62c9", horizontalalignment="center")
+        axes.legend(frameon=False, fontsize=8, loc="upper right", handlelength=1)
+    panels[0].set_ylabel("temperature, scaled")
+    return figure
+
+
+if __name__ == "__main__":
+    waveforms().savefig(IMAGES / "waveforms.png", dpi=90)
