@@ -4,17 +4,31 @@ import math
 import numbers
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cache, lru_cache
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
 from ._errors import InputError
+from ._spellings import other_readings
 
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
 # pint evaluates arithmetic, so only names with one-digit powers are let through to it.
 _UNIT = re.compile(r"(?:1(?=/)|[^\W\d]|[ /()*·%°⁻]|\^-?\d(?![\d^]))*+")
-_SPELLINGS = str.maketrans({"µ": "u", "μ": "u", "−": "-", "⋅": "*", "\xa0": " ", "\u202f": " "})
+_SPELLINGS = str.maketrans(
+    {
+        "µ": "u",
+        "μ": "u",
+        "−": "-",
+        "⋅": "*",
+        "∙": "*",
+        "•": "*",
+        "–": "-",
+        "\xa0": " ",
+        "\u202f": " ",
+    }
+)
 _LONGEST_QUANTITY = 80
 
 
@@ -27,6 +41,16 @@ def _registry() -> Any:
 
 @lru_cache(maxsize=256)
 def _factor(given: str, wanted: str) -> float:
+    try:
+        return _literal_factor(given, wanted)
+    except InputError:
+        for reading in other_readings(given):
+            with suppress(InputError):
+                return _literal_factor(reading, wanted)
+        raise
+
+
+def _literal_factor(given: str, wanted: str) -> float:
     spelt = re.sub(r"(?<=[a-zA-Z])(-?\d)", r"^\1", given.replace("**", "^"))  # m3, K-1
     try:
         if not _UNIT.fullmatch(spelt):
@@ -44,7 +68,29 @@ def _factor(given: str, wanted: str) -> float:
 
 
 def to_number(quantity: object, unit: str) -> float:
-    """The finite value of a number or a string such as "100 nm", in `unit`."""
+    """The finite value of a quantity in a unit.
+
+    Parameters
+    ----------
+    quantity : float, str or pint.Quantity
+        A bare number is taken to be in `unit`. A string may spell its own as labs do: "W/mK".
+    unit : str
+        The unit wanted, or "" for a pure number.
+
+    Returns
+    -------
+    float
+
+    Raises
+    ------
+    InputError
+        If it is no number, or its unit is unknown or measures something else.
+
+    Examples
+    --------
+    >>> to_number("1.6 J/cm3K", "J/(m³ K)")
+    1600000.0
+    """
     if hasattr(quantity, "magnitude"):  # pint's, of any registry
         quantity = f"{quantity.magnitude} {getattr(quantity, 'units', '')}"
     if isinstance(quantity, str):
@@ -76,7 +122,26 @@ def in_units(unit: str) -> BeforeValidator:
 
 
 def with_prefix(value: float, unit: str, digits: int = 4) -> str:
-    """A value for people to read, such as "40 µm"."""
+    """A value for people to read.
+
+    Parameters
+    ----------
+    value : float
+        In `unit`.
+    unit : str
+        One that takes a prefix.
+    digits : int, optional
+        How many are significant.
+
+    Returns
+    -------
+    str
+
+    Examples
+    --------
+    >>> with_prefix(4e-5, "m")
+    '40 µm'
+    """
     value = float(f"{value:.{digits}g}")
     power = min(max(math.floor(math.log10(abs(value)) / 3 + 1e-9), -4), 3) if value else 0
     prefix = ("p", "n", "µ", "m", "", "k", "M", "G")[power + 4]

@@ -1,0 +1,34 @@
+"""Units as physicists type them, where that is not how pint reads them."""
+
+import re
+
+_PLAIN = str.maketrans("⁰¹²³⁻", "0123-")
+_PER_DEGREE = re.compile(r"(?:°|º|deg\.? ?)[CK]|℃|(?<=[ *·.(/-])C\b")
+_FACTOR = re.compile(r"([kMGmun]?[WJ]|[wj]|k?g|cc|[cmun]?m|[Kk])(?:\^?\(?(-?[1-3])\)?)?|[-\s*·.()]")
+_SINGLE = {
+    **{word.lower(): word for word in ("Hz", "kHz", "MHz", "GHz", "mW", "uW", "mV", "uV")},
+    **dict.fromkeys(("å", "a", "ang", "angstroms", "ångström", "angström"), "angstrom"),
+    **dict.fromkeys(("º", "degs"), "degree"),
+}
+
+
+def _as_product(text: str) -> str | None:
+    """In W/mK, MW/m^2-K and J/cm³·K, all that follows the stroke is below it, and mK is m·K."""
+    factors, plain = [], text.translate(_PLAIN).replace("**", "^")
+    for number, part in enumerate(_PER_DEGREE.sub("K", plain).split("/")):
+        if _FACTOR.sub("", part):
+            return None
+        for name, power in _FACTOR.findall(part):
+            exponent = int(power or 1) * (-1 if number else 1)
+            if name == "cc":
+                factors.append(f"cm^{3 * exponent}")
+            elif name:
+                factors.append(f"{name.upper() if name in 'wjk' else name}^{exponent}")
+    return "*".join(factors) if len(factors) > 1 else None
+
+
+def other_readings(text: str) -> list[str]:
+    """What else a unit may stand for. The dimension that is wanted decides among them."""
+    folded = text.lower().removesuffix(".")
+    readings = [_SINGLE.get(folded), _as_product(text), folded if folded.isalpha() else None]
+    return [reading for reading in readings if reading]
