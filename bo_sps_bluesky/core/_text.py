@@ -11,6 +11,10 @@ from typing import Any
 from ._errors import InputError
 
 MAX_TOML_BYTES = 4_000_000
+# tomllib's memory grows with the square of a dotted key's length.
+_LONG_KEY = re.compile(
+    r"""(?<![\w\\-])(?:(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){32}"""
+)
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
@@ -79,6 +83,8 @@ def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
         if len(raw) > MAX_TOML_BYTES:
             raise InputError(f"it is larger than the limit of {MAX_TOML_BYTES // 10**6} MB")
         text = decode_text(raw)
+        if _LONG_KEY.search(text):
+            raise InputError("it has a dotted key of more parts than the limit of 32")
         content = tomllib.loads(text)
         if _is_garbled(raw, content):
             raise InputError("its letters are in a code page that is not known: save it as UTF-8")
