@@ -1,25 +1,38 @@
 """The things that can be fitted, as measurements."""
 
+import logging
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from .. import storage
 from ..core import InputError
 from ..data import Measurement
+from ..data.internal import unit_slips
 from ..physics import Sample
+from ..physics.internal import likely_slips
 
 if TYPE_CHECKING:
     from ..storage import Catalog
+
+_log = logging.getLogger(__name__)
 
 Source = Any
 """A Measurement, a stored run, or the path of a job file or an exported run."""
 
 
-def as_sample(sample: Sample | str | os.PathLike[str]) -> Sample:
-    """A sample, or the one in a file."""
+def _loaded(sample: Sample | str | os.PathLike[str]) -> Sample:
     return sample if isinstance(sample, Sample) else Sample.load(sample)
+
+
+def as_sample(sample: Sample | str | os.PathLike[str]) -> Sample:
+    """A sample, or the one in a file, for work that has no result to carry its warnings."""
+    found = _loaded(sample)
+    for warning in likely_slips(found):
+        _log.warning("warning: %s", warning)
+    return found
 
 
 def lazy_runs(catalog: "Catalog", keys: Iterable[Any]) -> list[Source]:
@@ -42,6 +55,29 @@ def _read(source: Source) -> list[Measurement]:
     )
 
 
+def _files_of(measurement: Measurement) -> tuple[str, ...]:
+    source = measurement.metadata.get("source", measurement.metadata)  # a job's, once imported
+    files = source.get("files") if isinstance(source, dict) else None
+    listed = files if isinstance(files, list) else []
+    return tuple(sorted(str(file.get("sha256")) for file in listed if isinstance(file, dict)))
+
+
+def _about_joining(measurements: list[Measurement]) -> Iterator[str]:
+    names = list(dict.fromkeys(each.sample.name for each in measurements))
+    if len(names) > 1:
+        listed = ", ".join(f"{name!r:.60}" for name in names[:6])
+        yield (
+            f"Samples of different names were taken as one: {listed}. To fit each by itself, use "
+            "--each or fit_each."
+        )
+    seen: list[Any] = [
+        (_files_of(m), *(d.label for d in m.datasets)) for m in measurements if _files_of(m)
+    ]
+    seen += [((m.uid,),) for m in measurements if m.uid]
+    if len(set(seen)) < len(seen):
+        yield "The same data are here twice, which makes their noise seem smaller than it is."
+
+
 def gather(
     data: Source | Iterable[Source], sample: Sample | str | os.PathLike[str] | None = None
 ) -> list[Measurement]:
@@ -50,7 +86,11 @@ def gather(
         isinstance(data, Iterable) and not isinstance(data, str) and not hasattr(data, "documents")
     )
     found = [each for source in (data if is_several else [data]) for each in _read(source)]
-    if sample is None:
-        return found
-    replacement = as_sample(sample)
-    return [measurement.with_sample(replacement) for measurement in found]
+    together = list(_about_joining(found))
+    if sample is not None:
+        replacement = _loaded(sample)
+        found = [measurement.with_sample(replacement) for measurement in found]
+    return [
+        replace(each, warnings=tuple(dict.fromkeys([*unit_slips(each), *together, *each.warnings])))
+        for each in found
+    ]

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 from ..core import InputError
 from ..physics import Sample
+from ..physics.internal import likely_slips
 from ._calibration import Calibration, recalibrated
 from ._datasets import Dataset, Waveform
 from ._events import pump_duty
@@ -87,7 +88,8 @@ class Measurement:
             With a warning for each part of the calibration that no longer holds.
         """
         merged, notes = recalibrated(sample, self.sample, self.calibrations)
-        kept = [note for note in self.warnings if not note.startswith(FILM_NOT_USED)]
+        outdated = (FILM_NOT_USED, *likely_slips(self.sample))
+        kept = [note for note in self.warnings if not note.startswith(outdated)]
         datasets = self.datasets
         if "recipe" in self.metadata:  # so a duty is the generator's, and not the user's word
             datasets = tuple(

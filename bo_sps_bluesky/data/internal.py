@@ -9,6 +9,7 @@ from ._format import check_format
 from ._header import RunHeader
 from ._phase import unwrapped, wrapped
 from ._run import measurement_from_events
+from ._slips import unit_slips
 
 __all__ = [
     "DATA_STREAMS",
@@ -28,6 +29,7 @@ __all__ = [
     "dataset_from_event",
     "event_from_dataset",
     "measurement_from_events",
+    "unit_slips",
     "unwrapped",
     "wrapped",
 ]

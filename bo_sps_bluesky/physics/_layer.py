@@ -10,14 +10,22 @@ from pydantic import Field, model_serializer, model_validator
 from ..core import Angle, Array, InputError, in_units
 from ._materials import MATERIALS, ROOM_TEMPERATURE, find_material
 from ._parameters import CONDUCTIVITY, UNITS, Parameterised
+from ._slips import probably_in, with_g_and_c
 from ._temperature import TABULAR, Table, check_table, interpolate, read_table
 from ._tensor import is_positive_definite, tensor_from
 
 # The ranges reach far past any material, and catch a number given in the wrong unit.
 _Conductivity = Annotated[float, Field(ge=1e-6, le=1e7), in_units(CONDUCTIVITY)]
 _OffDiagonal = Annotated[float, in_units(CONDUCTIVITY)]
-_Thickness = Annotated[float, Field(ge=1e-12, le=1), in_units("m")]
-_HeatCapacity = Annotated[float, Field(ge=100, le=1e9), in_units(UNITS["C"])]
+_Thickness = Annotated[
+    float, Field(ge=1e-12, le=1), in_units("m"), probably_in("nm", 1, 1e9, "at most 1")
+]
+_HeatCapacity = Annotated[
+    float,
+    Field(ge=100, le=1e9),
+    in_units(UNITS["C"]),
+    probably_in("MJ/(m^3 K)", 0, 100, "at least 100"),
+]
 _Conductance = Annotated[float, Field(gt=0, le=1e15), in_units(UNITS["G"])]
 
 # Each way of giving the tensor: the keys it needs, and those that default to zero.
@@ -69,6 +77,10 @@ class Layer(Parameterised):
         Volumetric heat capacity, in J/(m³ K).
     G : float, str or table, optional
         Conductance to the layer below, in W/(m² K). Without it the contact is perfect.
+    resistance : float or str, optional
+        In m² K/W, in place of G, which becomes its reciprocal. Also `R`, `Rk` or `TBR`.
+    density, specific_heat : float or str, optional
+        In kg/m³ and J/(kg K), in place of C, which becomes their product. Also `rho` and `cp`.
     k : float, str or table
         Isotropic conductivity, in W/(m K); or
     kr, kz : float, str or table
@@ -142,14 +154,15 @@ class Layer(Parameterised):
     def _fill_from_material(cls, content: Any) -> Any:
         if not isinstance(content, Mapping):
             return content
-        content = _with_tables_apart(content)
+        content = _with_tables_apart(with_g_and_c(content))
         if not isinstance(content.get("material"), str):
             return content
-        name = find_material(content["material"])
+        typed = content["material"]
+        name = find_material(typed, is_film=content.get("thickness") is not None)
         values = MATERIALS[name].values
         if any(key in content and key not in values for needed, _ in FORMS for key in needed):
             values = {"C": values["C"]}  # the layer gives its tensor in another form
-        return {"name": name, **values, **content}
+        return {"name": name if name.lower() == typed.lower() else typed, **values, **content}
 
     @model_validator(mode="after")
     def _check_tensor(self) -> Self:

@@ -1,8 +1,11 @@
 """Room-temperature properties that a layer can take by name."""
 
+import re
+import unicodedata
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 
-from ..core import InputError, suggest
+from ..core import InputError
 
 ROOM_TEMPERATURE = 295.0
 """Kelvin, at which the table holds."""
@@ -68,12 +71,56 @@ MATERIALS = {
 }
 
 
-def find_material(text: str) -> str:
+_ALSO_CALLED = {
+    "Al": "aluminium, aluminum",
+    "Au": "gold",
+    "Pt": "platinum",
+    "Ti": "titanium",
+    "water": "H2O, DI water",
+    "ethanol": "EtOH",
+    "PMMA": "acrylic, poly(methyl methacrylate)",
+    "fused silica": "SiO2, a-SiO2, silica, fused quartz, quartz glass, silicon dioxide",
+    "borosilicate glass": "borosilicate, Pyrex",
+    "soda-lime glass": "soda-lime",
+    "BK7": "N-BK7",
+    "quartz": "crystalline quartz, alpha-quartz, α-quartz",
+    "sapphire": "Al2O3",
+    "silicon": "Si, c-Si",
+    "germanium": "Ge",
+    "GaAs": "gallium arsenide",
+    "MgO": "magnesium oxide",
+    "SrTiO3": "STO, strontium titanate",
+    "CaF2": "calcium fluoride",
+    "graphite": "HOPG",
+}
+_LOOK_ALIKES = ("alumina", "silicone", "silicene", "silicide", "graphene", "titania", "methanol")
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name[:100]).lower())
+
+
+_NAMES = {_plain(name): name for name in MATERIALS} | {
+    _plain(other): name for name, others in _ALSO_CALLED.items() for other in others.split(", ")
+}
+
+
+def find_material(text: str, *, is_film: bool = False) -> str:
     """The table's name for what a user has typed."""
-    name = next((name for name in MATERIALS if name.lower() == text.lower()), None)
-    if name is None:
-        raise InputError(f"material: unknown {text!r:.60}: {suggest(text, MATERIALS)}")
-    return name
+    typed = _plain(text)
+    if typed == "al2o3" and is_film:
+        raise InputError(
+            'material: a film of Al2O3 is usually amorphous: give its k and C, or write "sapphire"'
+        )
+    if typed in _NAMES:
+        return _NAMES[typed]
+    # One letter more or less in a formula, or another ending, makes another substance.
+    words = [name for name in _NAMES if len(name) > 5 and abs(len(name) - len(typed)) <= 1]
+    close = get_close_matches(typed, words, n=1, cutoff=0.8)
+    is_typo = close and typed not in _LOOK_ALIKES and not re.search(r"\d", typed + close[0])
+    advice = f"give k and C in its place, or choose from {', '.join(MATERIALS)}"
+    hint = f"did you mean '{_NAMES[close[0]]}'?" if is_typo else advice
+    raise InputError(f"material: unknown {text!r:.60}: {hint}")
 
 
 def still_air(temperature: float | None) -> tuple[float, float]:

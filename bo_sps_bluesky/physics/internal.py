@@ -15,6 +15,7 @@ from ._sample import (
     with_beam_uncertainties,
     with_material_uncertainties,
 )
+from ._slips import likely_slips
 from ._stack import ProbeFace, Row, Stack, check_face, columns, far_face_shift, stack_rows
 from ._temperature import Temperature, to_kelvin
 from ._tensor import ELEMENTS, axis_angles, effective_in_plane, in_bench_frame, tensor_from
@@ -51,6 +52,7 @@ __all__ = [
     "faintness",
     "far_face_shift",
     "in_bench_frame",
+    "likely_slips",
     "response_derivatives",
     "square_wave_integral",
     "stack_rows",

@@ -17,6 +17,7 @@ from ..data.internal import RunHeader, measurement_from_events
 from ..devices import Bench, BenchFile
 from ..devices.internal import no_calibrations
 from ..physics import Sample, steady_rise
+from ..physics.internal import likely_slips
 from ._stubs import with_light
 
 LARGEST_RISE = 10.0
@@ -137,7 +138,11 @@ def measurement_header(
     places = [bench.spot.find(step.spot).name for step in recipe.steps]
     calibrated, notes = bench.calibrations.applied_to(sample, places, with_reference=with_reference)
     ours = RunHeader(
-        warnings=(*notes, *heating_warnings(bench, calibrated, recipe.steps, axes)),
+        warnings=(
+            *likely_slips(calibrated),
+            *notes,
+            *heating_warnings(bench, calibrated, recipe.steps, axes),
+        ),
         sample=calibrated,
         recipe=recipe.to_dict(),
         axes=axes,

@@ -4,7 +4,7 @@ import hashlib
 import os
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from ...core import InputError, read_toml
 from ...data import Dataset, Measurement
+from ...data.internal import unit_slips
 from ...physics import Sample
 from .._exports.exchange import read_record
 from .._limits import MAX_DATA_TABLES, MAX_FILE_BYTES, MAX_JOB_BYTES, check_limit, read_bytes
@@ -118,7 +119,7 @@ def read_job(path: Path) -> list[Measurement]:
             run.add(entry, sample, path.parent)
         except InputError as error:
             raise InputError(f"{path}: {_place(number, entry.file)}: {error}") from None
-    return [
+    found = [
         Measurement(
             sample=sample,
             datasets=tuple(run.datasets),
@@ -132,6 +133,7 @@ def read_job(path: Path) -> list[Measurement]:
         )
         for name, run in runs.items()
     ]
+    return [replace(each, warnings=(*unit_slips(each), *each.warnings)) for each in found]
 
 
 def _place(number: int, file: object) -> str:
