@@ -99,13 +99,14 @@ def _divided(line: str, split: Cells, columns: list[int], width: int) -> list[st
             headings.split_at_roles(text),
         )
     ]
+    if columns[-1] < len(ways[0]) and split("a b") == ["a b"]:
+        return ways[0]  # the last columns may be empty
     for cells in ways:
         if columns[-1] < len(cells) and not any(cells[width:]):
             return cells
-    # The last columns may be empty. Between spaces, only the headings can tell that they are.
-    cells = ways[0] if split("a b") == ["a b"] else ways[-2]
+    cells = ways[-2]  # between spaces, only the headings can tell that the last columns are empty
     is_told = all(map(headings.role, cells[:width])) and not any(map(headings.role, cells[width:]))
-    return cells if len(cells) > width and (cells is ways[0] or is_told) else []
+    return cells if len(cells) > width and is_told else []
 
 
 def _with_frequencies(names: list[str], above: list[str]) -> list[str]:
@@ -153,10 +154,9 @@ def _names(above: list[str], split: Cells, columns: list[int], width: int) -> li
     return [] if is_title else cells
 
 
-def fewest_columns(sample: list[str], split: Cells, *, is_sampled: bool) -> int:
-    """Two, unless the rows are samples at a known step and mostly hold one number."""
-    is_single = is_sampled and 2 * layout_of(sample, split)[0] < layout_of(sample, split, 1)[0]
-    return 1 if is_single else 2
+def is_one_column(several: int, any_numbers: int, *, is_sampled: bool) -> bool:
+    """From how many rows have several numbers, and how many have any. Titles have several too."""
+    return 2 * several < any_numbers if is_sampled else several <= 3 and any_numbers > 3 * several
 
 
 def read_grid(
@@ -167,13 +167,14 @@ def read_grid(
     `is_sampled` says that a row's place may be its time, so that one column is enough.
     """
     sample = sample_of(lines)
-    _, columns = layout_of(sample, split, fewest_columns(sample, split, is_sampled=is_sampled))
+    (several, columns), (count, single) = layout_of(sample, split), layout_of(sample, split, 1)
+    if is_single := is_one_column(several, count, is_sampled=is_sampled):
+        columns = single if is_sampled else []
     rows = (i for i, line in enumerate(lines) if not is_comment(line) and line.strip())
     first = next((i for i in rows if _is_row(split(lines[i]), columns)), None) if columns else None
     if first is None:
         example = f", but lines such as {sample[len(sample) // 2][:60]!r}" if sample else ""
-        is_single = fewest_columns(sample, split, is_sampled=True) == 1
-        advice = ". If that is a waveform's signal alone, set time_step" if is_single else ""
+        advice = ". If no column is lost and that is a waveform's signal, set time_step" * is_single
         raise InputError(
             f"it has no rows with two or more columns of plain numbers{example}{advice}"
         )

@@ -7,7 +7,7 @@ from functools import partial
 
 from ...core import InputError, decode_text
 from .._limits import MAX_COLUMNS, MAX_DATA_TABLES, MAX_ROWS, MAX_VALUES, check_limit
-from .grid import Cells, layout_of, read_grid, sample_of
+from .grid import Cells, is_one_column, layout_of, read_grid, sample_of
 from .labone import tables_from_field_rows
 from .numbers import Decimal, parse_either
 from .preamble import time_base
@@ -44,15 +44,14 @@ def _find_separator(lines: list[str], decimal: Decimal | None, is_sampled: bool)
     sample = [line[:20_000] for line in sample_of(lines)]
     splitters: list[Cells] = [partial(_split, separator) for separator in _SEPARATORS]
     scores = [layout_of(sample, split)[0] for split in splitters]
-    if is_sampled:
+    if is_sampled or max(scores) <= 3:
         single = [layout_of(sample, split, 1)[0] for split in splitters]
-        if decimal == ",":  # which would make two columns of one
+        if is_sampled and decimal == ",":  # which would make two columns of one
             scores[_SEPARATORS.index(",")] = single[_SEPARATORS.index(",")] = 0
-        if 2 * max(scores) < max(single):  # so the headings have to tell
-            marks = [sum(mark in line for line in lines[:40]) for mark in _SEPARATORS]
-            return splitters[
-                max(range(3), key=lambda i: (single[i] >= 0.9 * max(single), marks[i]))
-            ]
+        if is_one_column(max(scores), max(single), is_sampled=is_sampled):
+            possible = [i for i in range(3) if single[i] >= 0.9 * max(single)] or [3]
+            head = "".join(lines[:40])  # where the headings may show the separator
+            return splitters[max(possible, key=lambda i: head.count(_SEPARATORS[i]))]
     # A title can pass for numbers under the wrong separator, so a near tie is a tie.
     likely = [s for s, n in zip(splitters, scores, strict=True) if n >= 0.6 * max(scores)]
     return min(likely, key=lambda split: _garbled_cells(sample, split))
