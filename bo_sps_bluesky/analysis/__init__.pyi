@@ -17,5 +17,7 @@ from ._workflows.monte_carlo import MonteCarloResult as MonteCarloResult
 from ._workflows.monte_carlo import monte_carlo as monte_carlo
 from ._workflows.objective import Objective as Objective
 from ._workflows.objective import objective as objective
+from ._workflows.preview import Preview as Preview
+from ._workflows.preview import show as show
 from ._workflows.stepwise import StepwiseResult as StepwiseResult
 from ._workflows.stepwise import stepwise as stepwise

@@ -5,9 +5,11 @@ from ._design.design import choose_steps
 from ._design.targets import Target, check_targets, distance_to_target
 from ._report.tables import plain, sensitivity_table, table_of
 from ._sources import gather, lazy_runs
+from ._workflows.monte_carlo import check_draws
 
 __all__ = [
     "Target",
+    "check_draws",
     "check_targets",
     "choose_steps",
     "distance_to_target",

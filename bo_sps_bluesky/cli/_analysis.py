@@ -5,8 +5,16 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from ..core import InputError
-from ._output import AsJson, Strict, chatter_to_stderr, exit_unless_sound, print_json, save_figure
+from ..core import InputError, check_output
+from ._output import (
+    AsJson,
+    Strict,
+    chatter_to_stderr,
+    exit_unless_sound,
+    inputs_of,
+    print_json,
+    save_figure,
+)
 
 if TYPE_CHECKING:
     from ..analysis import FitResult, StepwiseResult
@@ -62,6 +70,9 @@ def demo(
     as_json: AsJson = False,
 ) -> None:
     """Measure quartz on the simulated bench, store the run, fit it and write the report."""
+    name = f"case-{case}-{flux}"
+    check_output(output / f"{name}.html", "report", makes_folder=True)
+    check_output(output / f"{name}.png", "figure", makes_folder=True)
     with chatter_to_stderr():
         from .. import analysis
         from ..plans import paper_recipe
@@ -74,7 +85,6 @@ def demo(
         result = measure_and_fit(bench, stack, paper_recipe(case), location, {})
         steps = analysis.stepwise(result)
     _show(result, {"stepwise": steps} if stepwise else {}, as_json)
-    name = f"case-{case}-{flux}"
     _write(result, steps, output / f"{name}.html", output / f"{name}.png")
 
 
@@ -157,6 +167,14 @@ def fit(
         raise InputError("give either a job file, or --catalog with the --run to fit")
     if each and (stepwise or monte_carlo or report or figure or flux):
         raise InputError("--each prints tables only, and takes its flux from the sample")
+    if report or figure:
+        inputs = inputs_of(*jobs or (), sample)
+        check_output(report, "report", [*inputs, figure])
+        check_output(figure, "figure", inputs)
+    if monte_carlo:
+        from ..analysis.internal import check_draws
+
+        check_draws(monte_carlo)
     executor = int(workers) if workers and workers.isdecimal() else workers
     with chatter_to_stderr(), ExitStack() as cleanup:
         from .. import analysis

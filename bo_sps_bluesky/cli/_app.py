@@ -5,7 +5,7 @@ import sys
 import typer
 
 from ..core import BoSpsError, spell_out_unprintable
-from . import _analysis, _bench, _design, _init, _storage
+from . import _analysis, _bench, _design, _init, _show, _storage
 
 app = typer.Typer(
     help="Measure and fit thermal conductivity tensors by the BO-SPS method.",
@@ -14,7 +14,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for commands in (_analysis, _design, _bench, _storage, _init):
+for commands in (_analysis, _show, _design, _bench, _storage, _init):
     app.add_typer(commands.app)
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from ..core import printable
+from ..core import check_output, printable
 from ._output import AsJson, Strict, chatter_to_stderr, exit_unless_sound, print_json
 
 app = typer.Typer()
@@ -51,6 +51,7 @@ def measure(
     from ..data import Recipe
     from ..physics import Sample
 
+    check_output(report, "report", [bench, sample, recipe])
     stack, steps = Sample.load(sample), Recipe.load(recipe) if recipe else None
     with chatter_to_stderr():
         from ..sim import open_bench

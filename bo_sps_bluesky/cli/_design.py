@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from ..core import InputError
-from ._output import AsJson, print_json, save_figure
+from ..core import InputError, check_output
+from ._output import AsJson, inputs_of, print_json, save_figure
 
 app = typer.Typer()
 
@@ -34,6 +34,8 @@ def sensitivity(
     from ..core import read_toml
     from ..data import Step
 
+    if figure:
+        check_output(figure, "figure", inputs_of(sample, recipe))
     if recipe and (frequency or spot):
         raise InputError("give a recipe, or --frequency and --spot, not both")
     if recipe or frequency or spot:
@@ -76,6 +78,7 @@ def design(
 
     from .. import analysis
 
+    check_output(output, "recipe", [sample, bench, limits])
     if output and output.exists() and not force:
         raise InputError(f"{output} exists: choose another --output, or add --force")
     if bench and not limits:

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ..core import InputError
+from ..core import InputError, check_output
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on stdout.")]
 Strict = Annotated[
@@ -36,10 +36,17 @@ def print_json(content: Any) -> None:
     print(json.dumps(content, indent=2, allow_nan=False))
 
 
+def inputs_of(*files: Path | None) -> list[Path]:
+    """The files that a command was given, with the data files of any job among them."""
+    from ..storage.internal import files_of
+
+    return [each for file in files if file for each in files_of(file)]
+
+
 def save_figure(figure: Any, path: Path) -> None:
     """Write a matplotlib figure, and say where."""
-    formats = figure.canvas.get_supported_filetypes()
-    if path.suffix.lower().removeprefix(".") not in formats:
+    check_output(path, "figure")
+    if path.suffix.lower().removeprefix(".") not in figure.canvas.get_supported_filetypes():
         raise InputError(f"{path}: a figure's name must end in .png, .pdf or .svg")
     figure.savefig(path, dpi=100)
     typer.echo(f"Figure: {path}", err=True)

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from ..core import InputError, printable
+from ..core import InputError, check_output, printable
 from ._output import AsJson, chatter_to_stderr, print_json
 
 app = typer.Typer()
@@ -58,7 +58,9 @@ def import_files(
 
     metadata = {"operator": operator} if operator else {}
     for file in files:  # so that a bad file leaves no catalog, and no half of an import
-        load_records(file, metadata)
+        for record in load_records(file, metadata):
+            for warning in record.start.get("bo_sps", {}).get("warnings", ()):
+                typer.echo(f"warning: {printable(warning)}", err=True)
     with chatter_to_stderr(), storage.Catalog(catalog) as opened:
         rows = [
             {"uid": uid, "file": str(file)}
@@ -116,8 +118,14 @@ def export(
         if len(set(paths.values())) < len(paths):
             raise InputError(f"{output} can hold one run: give a folder for several")
         for path in paths.values():
-            if path.exists() and not force:
-                raise InputError(f"{path} exists: choose another --output, or add --force")
+            check_output(path, "export", makes_folder=True)
+            results = (
+                path.with_stem(f"{path.stem}-results") if path.suffix.lower() == ".csv" else None
+            )
+            check_output(results, "table of results", makes_folder=True)
+            for each in (path, results):
+                if each and each.exists() and not force:
+                    raise InputError(f"{each} exists: choose another --output, or add --force")
         (output.parent if is_file else output).mkdir(parents=True, exist_ok=True)
         rows = [
             {"uid": uid, "file": str(file)}

@@ -20,7 +20,7 @@ from ..storage.internal import run_lines
 from ._engine import run_engine
 from ._live import LivePlots, has_windows
 
-_ANALYSIS = ("Campaign", "design", "fit", "monte_carlo", "sensitivity", "stepwise")
+_ANALYSIS = ("Campaign", "design", "fit", "monte_carlo", "sensitivity", "show", "stepwise")
 
 
 class _Helpers:

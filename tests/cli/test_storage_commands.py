@@ -84,3 +84,21 @@ def test_a_mistake_is_one_line_and_leaves_nothing_behind(command, folder, tmp_pa
     message = command("import", job, "--catalog", folder, status=1)
     assert "open for writing elsewhere" in message
     assert message.count("\n") == 1
+
+
+def test_a_job_that_is_imported_twice_is_said_to_be(command, tmp_path, caplog):
+    job = write_job(tmp_path, rows(TIME, signal()))
+    renamed = tmp_path / "renamed.toml"
+    renamed.write_text(job.read_text())
+    first = command("import", job, renamed, "--catalog", tmp_path / "twice")[:8]
+    assert [f"before, as run {first}" in line for line in caplog.messages] == [True]
+
+
+@pytest.mark.parametrize(("name", "victim"), [("a.csv", "a.csv"), ("a.csv", "a-results.csv")])
+def test_export_replaces_only_its_own_kind_even_by_force(command, folder, tmp_path, name, victim):
+    (tmp_path / victim).write_text("1,2\n")
+    arguments = ["export", "--catalog", folder, "--run", "1", "--force", "-o"]
+    assert "is not replaced" in command(*arguments, tmp_path / name, status=1)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["1,2\n"]
+    for suffix in 2 * (".csv", ".json", ".h5") if victim == name else ():
+        assert command(*arguments, tmp_path / f"own{suffix}")

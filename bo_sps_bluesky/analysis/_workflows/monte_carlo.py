@@ -20,6 +20,7 @@ from .._solver.minimise import linearise, minimise
 from .._solver.solve import Solution, reweight
 from .parallel import Workers, outcomes
 
+_MOST_DRAWS = 100_000
 _BATCH = 20  # fixed, so that the draws do not depend on the number of workers
 
 
@@ -88,6 +89,12 @@ def _batch(measurements: list[Measurement], seed: int, draws: range) -> list[dic
     return refits
 
 
+def check_draws(draws: int) -> None:
+    """Raise for a number of draws that would take days, and fix the spread no better."""
+    if draws > _MOST_DRAWS:
+        raise InputError(f"Monte Carlo takes at most {_MOST_DRAWS:,} draws, and 1000 are plenty")
+
+
 def monte_carlo(
     result: FitResult,
     draws: int = 200,
@@ -107,6 +114,7 @@ def monte_carlo(
         raise InputError("Monte Carlo needs a fit just made, and one that determined something")
     if draws < 10 or seed < 0:
         raise InputError("Monte Carlo needs at least 10 draws, and a seed that is not negative")
+    check_draws(draws)
     pairs = zip(result.measurements, result.models, strict=True)
     task = partial(_batch, [moved_to(each, model) for each, model in pairs], seed)
     batches = [range(first, min(first + _BATCH, draws)) for first in range(0, draws, _BATCH)]

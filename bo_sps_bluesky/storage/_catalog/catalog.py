@@ -1,6 +1,7 @@
 """The catalog of runs, results and calibrations."""
 
 import json
+import logging
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -25,6 +26,8 @@ from .folder import open_folder
 from .recorder import Recorder
 from .server import open_server
 from .summaries import When, read_index, summarise
+
+_log = logging.getLogger(__name__)
 
 Key = int | str
 """A uid or its start, a scan_id, or -1 for the latest run."""
@@ -226,11 +229,19 @@ class Catalog:
         """Store the data of a job file, an exported run or a journal. Returns the runs' uids.
 
         `metadata` goes into the runs made from a job. An exported run keeps its uid and
-        metadata, and is not stored twice.
+        metadata, and is not stored twice. A job that was imported before is, with a warning.
         """
         self._usable(for_writing=True)
         records = load_records(Path(path), metadata)
         for record in records:
+            with self._reading() as connection:
+                if earlier := search.earlier_import(connection.containers, record.start):
+                    _log.warning(
+                        "warning: the data of %s were imported before, as run %.8s. They are now "
+                        "in the catalog twice: fit only one of the two runs.",
+                        path,
+                        earlier,
+                    )
             self._store(record)
         return [record.start["uid"] for record in records]
 

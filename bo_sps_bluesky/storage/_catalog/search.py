@@ -112,6 +112,20 @@ def campaign_runs(containers: Sequence[Any], name: str) -> dict[tuple[float, ...
     }
 
 
+def earlier_import(containers: Sequence[Any], start: dict[str, Any]) -> str | None:
+    """The uid of another run that was made from the same data files as this one."""
+    source = start.get("source")
+    if not isinstance(source, dict) or "sha256" not in source:
+        return None
+    for key in ("sha256", "job"):  # the first version recorded no fingerprint
+        for run in _all_of(containers, [Eq(f"start.source.{key}", source.get(key))]):
+            other = run.start["source"]
+            is_same = key == "sha256" or list(other.get("files", ())) == source["files"]
+            if is_same and other.get("run") == source["run"] and run.start["uid"] != start["uid"]:
+                return str(run.start["uid"])
+    return None
+
+
 def highest_scan_id(runs: Any) -> int:
     """Zero in an empty catalog. Imported runs bring their own, so it need not be the last."""
     highest = 0

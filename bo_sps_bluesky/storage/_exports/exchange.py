@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from ...core import InputError, decode_text
 from .._errors import damage_explained
-from .._limits import read_bytes
+from .._limits import MAX_FILE_BYTES, check_limit, read_bytes
 from .._tables.data_file import HDF5_MARK
 
 if TYPE_CHECKING:
@@ -19,12 +19,26 @@ _MODULES = {".h5": "nexus_run", ".json": "json_run", ".csv": "csv_run"}
 _SAME_AS = {".hdf5": ".h5", ".nxs": ".h5"}
 
 
+def _check_readable(content: bytes, suffix: str, path: Path) -> None:
+    try:
+        check_limit(len(content), MAX_FILE_BYTES, "bytes")
+        with damage_explained("exported run"):
+            import_module(f".{_MODULES[suffix]}", __package__).read(decode_text(content))
+    except InputError as error:
+        raise InputError(
+            f"{path}: was not written, since it could not be imported again: {error}. "
+            "Export the run as HDF5"
+        ) from None
+
+
 def write_record(record: "Record", path: Path) -> list[Path]:
     """Write a run in the form that the file's suffix names. A failure leaves no half file."""
     suffix = _SAME_AS.get(path.suffix.lower(), path.suffix.lower())
     if suffix not in _MODULES:
         raise InputError(f"{path}: the name must end in .h5, .json or .csv")
     contents = import_module(f".{_MODULES[suffix]}", __package__).files(record)
+    if suffix != ".h5":
+        _check_readable(contents[""], suffix, path)
     targets = [path.with_name(path.stem + ending + path.suffix) for ending in contents]
     for target, content in zip(targets, contents.values(), strict=True):
         draft = target.with_name(f".bo-sps-{os.getpid()}.part")

@@ -1,5 +1,6 @@
 """Making runs of the measurements in a job file."""
 
+import hashlib
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -34,12 +35,15 @@ def _declaration(key: str, value: Any) -> Any:
 
 def _documents(measurement: Measurement, metadata: Document) -> Iterator[tuple[str, Any]]:
     events = [event_from_dataset(dataset) for dataset in measurement.datasets]
+    digests = "".join(sorted(file["sha256"] for file in measurement.metadata["files"]))
+    fingerprint = hashlib.sha256(digests.encode()).hexdigest()  # to find the same files again
+    source = measurement.metadata | {"run": measurement.name, "sha256": fingerprint}
     ours = RunHeader(
         warnings=measurement.warnings,
         sample=measurement.sample,
         planned=len(events),
         datasets=tuple(details for _, _, details in events),
-    ).to_start() | {"source": measurement.metadata | {"run": measurement.name}}
+    ).to_start() | {"source": source}
     if taken := sorted(set(metadata) & {*ours, "uid", "time"}):
         raise InputError(f"the metadata {', '.join(taken)} cannot be set for an imported run")
     now = time.time()

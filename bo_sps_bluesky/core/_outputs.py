@@ -1,0 +1,84 @@
+"""Checking a file's name before the work, so that writing it destroys nothing."""
+
+import os
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Literal
+
+from ._errors import InputError
+
+Kind = Literal["report", "figure", "recipe", "export", "table of results"]
+_FIGURES = (".png", ".pdf", ".svg", ".svgz", ".jpg", ".jpeg", ".tif", ".tiff", ".eps", ".ps")
+_FIGURES_TOO = (".webp", ".gif", ".avif", ".raw", ".rgba")
+_MARKS: dict[str, bytes] = {
+    "report": rb"(?i)\A\W*(?:!doctype html|html)",
+    "figure": rb"\A(?:\x89PNG|%PDF|%!PS|\xff\xd8|II\*|MM\0\*|RIFF|GIF8|\x1f\x8b|....ftyp)|<svg",
+    "recipe": rb"(?m)^\s*(?:\[\[\s*steps?\s*\]\]|steps?\s*=)",
+    "export": rb'\A\W*bo-sps run|"content": ?"bo-sps run"|\A\x89HDF[\s\S]*bo_sps_format',
+    "table of results": rb"\A\W*format,run,result",
+}
+
+
+def _is_same(first: Path, second: Path) -> bool:
+    with suppress(OSError, ValueError):
+        return first.samefile(second)  # through links too
+    with suppress(OSError, ValueError, RuntimeError):
+        return first.resolve() == second.resolve()
+    return False
+
+
+def check_output(
+    path: str | os.PathLike[str] | None,
+    kind: Kind,
+    inputs: Iterable[str | os.PathLike[str] | None] = (),
+    *,
+    makes_folder: bool = False,
+) -> None:
+    """Refuse a name under which a file cannot be written, or only by destroying another.
+
+    Parameters
+    ----------
+    path : str, path or None
+        Where the file is to go. None passes.
+    kind : {"report", "figure", "recipe", "export", "table of results"}
+        What will be written. A file that is there already must be empty or of this kind.
+    inputs : iterable of str, path or None, optional
+        The files that the same command reads or writes.
+    makes_folder : bool, optional
+        Whether the caller will make the file's folder.
+
+    Raises
+    ------
+    InputError
+        Naming the file and the cause.
+
+    Examples
+    --------
+    >>> check_output("job.toml", "report", ["job.toml"])
+    Traceback (most recent call last):
+    bo_sps_bluesky.core._errors.InputError: job.toml: this command uses it already, and the \
+report would replace it: give the report a name of its own
+    """
+    if path is None:
+        return
+    path, advice = Path(path), f"give the {kind} a name of its own"
+    if any(_is_same(path, Path(other)) for other in inputs if other):
+        raise InputError(
+            f"{path}: this command uses it already, and the {kind} would replace it: {advice}"
+        )
+    if kind == "figure" and path.suffix.lower() not in _FIGURES + _FIGURES_TOO:
+        raise InputError(f"{path}: a figure's name must end in .png, .pdf or .svg")
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder: {advice}")
+    folder = next((x for x in path.parents if x.exists() or not makes_folder), path.parent)
+    if not folder.is_dir():
+        raise InputError(f"{path}: there is no folder {folder}")
+    if not os.access(path if path.exists() else folder, os.W_OK):
+        raise InputError(f"{path}: there is no permission to write it")
+    if path.is_file() and path.suffix.lower() not in (".raw", ".rgba"):
+        with path.open("rb") as file:
+            start = file.read(1 << 16)
+        if start and not re.search(_MARKS[kind], start):
+            raise InputError(f"{path}: exists and is no {kind}, so it is not replaced: {advice}")
