@@ -1,5 +1,6 @@
 from ._calibration import Calibration as Calibration
 from ._datasets import Dataset as Dataset
+from ._datasets import DelayScan as DelayScan
 from ._datasets import Scan as Scan
 from ._datasets import Sweep as Sweep
 from ._datasets import Waveform as Waveform

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 
 from ..core import Array, Duration, Frequency, InputError, Offset, Spot, with_prefix
-from ..physics.internal import IDENTITY
+from ..physics.internal import IDENTITY, ProbeFace
 from ._fields import Duty, Face, Unknowns, Volts, check_fields, column_in
 
 FEWEST_BINS = 16
@@ -20,6 +20,7 @@ class _AtBeams:
     spot: Spot
     offset: Offset = (0.0, 0.0)
     axes: Face = IDENTITY
+    probe: ProbeFace = "front"
     label: str = ""
 
     def __post_init__(self) -> None:
@@ -60,6 +61,8 @@ class Waveform(_AtBeams):
         Probe minus pump, in m.
     axes : 3 x 3 array_like, optional
         The bench's x, y and z in the sample's frame.
+    probe : {"front", "back"}, optional
+        Whether the probe read the heated face, or the far face of a finite stack.
     label : str, optional
         What results call it: a file's or a step's name.
     duty : float, optional
@@ -143,7 +146,7 @@ class Sweep(_LockIn):
         What is fitted.
     fit : sequence of {"delay", "phase"}, optional
         What the electronics add to the phase and the fit is to find: a delay, a constant, or both.
-    spot, offset, axes, label
+    spot, offset, axes, probe, label
         As for `Waveform`.
 
     Raises
@@ -180,7 +183,7 @@ class Scan(_LockIn):
         In m, or strings with units. It is added to the x of `offset`.
     phase, amplitude, use, fit
         As for `Sweep`.
-    spot, offset, axes, label
+    spot, offset, axes, probe, label
         As for `Waveform`.
 
     Raises
@@ -207,4 +210,107 @@ class Scan(_LockIn):
             )
 
 
-Dataset = Waveform | Sweep | Scan
+@dataclass(frozen=True, kw_only=True, eq=False)
+class DelayScan(_AtBeams):
+    """A lock-in's reading against the delay of a pulsed probe (TDTR). -V_in/V_out is fitted.
+
+    Parameters
+    ----------
+    frequency : float or str
+        Of the pump's modulation, in Hz.
+    repetition_rate : float or str
+        Of the laser's pulses, in Hz.
+    delay : array_like
+        Of the probe after the pump, in s, or strings with units.
+    in_phase, out_of_phase : array_like
+        V_in and V_out in one unit, with a lag making V_out negative. NaN marks a gap.
+    range : pair of float or str, optional
+        The delays to fit, in s. By default from 100 ps, when the film's echoes have died down.
+    set_phase : bool, optional
+        Turn the readings so that V_out does not jump at zero delay.
+    delay_line : {"pump", "probe"}, optional
+        The beam whose path is changed. "pump" has the delay line after the modulator.
+    spot, offset, axes, probe, label
+        As for `Waveform`.
+
+    Raises
+    ------
+    InputError
+        Naming the field that is wrong.
+
+    Examples
+    --------
+    >>> delay, rates = [-2e-11, -1e-11, 1e-11, 2e-11], {"frequency": 1e7, "repetition_rate": 8e7}
+    >>> readings = {"in_phase": [0, 0, 50, 50], "out_of_phase": [-5, -5, -4, -4]}
+    >>> round(DelayScan(delay=delay, spot="7 um", **rates, **readings).phase_from_jump()[0], 2)
+    1.15
+    """
+
+    frequency: Frequency
+    repetition_rate: Frequency
+    delay: Annotated[Array, column_in("s")]
+    in_phase: Volts
+    out_of_phase: Volts
+    range: tuple[Duration, Duration] = (1e-10, 1.0)
+    set_phase: bool = False
+    delay_line: Literal["pump", "probe"] = "pump"
+
+    def _check_readings(self) -> None:
+        self._check_columns("delay", "in_phase", "out_of_phase")
+        if not 2 * self.frequency <= self.repetition_rate:
+            raise InputError(
+                f"repetition_rate: {with_prefix(self.repetition_rate, 'Hz')} is under twice the "
+                'frequency of the modulation. A bare number is in Hz: write "80 MHz"'
+            )
+        if (longest := np.abs(self.delay).max(initial=0)) >= 1 / self.repetition_rate:
+            raise InputError(
+                f"delay: reaches {with_prefix(longest, 's')}, which is past the next pulse. "
+                "Check its unit, and repetition_rate"
+            )
+        if not 1e-13 <= self.range[0] < min(self.range[1], 1 / self.repetition_rate):
+            raise InputError(
+                'range: must begin after 0.1 ps and before the next pulse, as in ["100 ps", "4 ns"]'
+            )
+        if self.set_phase:
+            self.phase_from_jump()
+
+    def fitted_points(self) -> Array:
+        """The indices of the readings that are in range, by rising delay."""
+        order = np.argsort(self.delay, kind="stable")
+        inside = (self.delay >= self.range[0] * (1 - 1e-9)) & (
+            self.delay <= self.range[1] * (1 + 1e-9)
+        )
+        is_read = np.isfinite(self.in_phase + self.out_of_phase) & (self.out_of_phase != 0)
+        return order[(inside & is_read)[order]]
+
+    def phase_from_jump(self) -> tuple[float, float]:
+        """The lock-in's phase, from the direction in which its reading jumps at zero delay.
+
+        Returns
+        -------
+        phase, uncertainty : float
+            In degrees, within ±90°, and its 2σ.
+
+        Raises
+        ------
+        InputError
+            If there is no jump, or too few points on either side of it.
+        """
+        readings = self.in_phase + 1j * self.out_of_phase
+        if self.delay_line == "probe":
+            readings = readings * np.exp(2j * np.pi * self.frequency * self.delay)
+        # Over so short a time the heat of earlier pulses stays the same.
+        near = np.isfinite(readings) & (np.abs(self.delay) <= 50e-12)
+        if min((self.delay[near] < 0).sum(), (self.delay[near] > 0).sum()) < 2:
+            raise InputError("set_phase: needs two points on each side of zero delay, within 50 ps")
+        jump = readings[near] - readings[near].mean()
+        angle = np.angle(np.sum(jump * jump)) / 2
+        jump *= np.exp(-1j * angle)
+        along, across = np.sum(jump.real**2), np.sum(jump.imag**2)
+        if not along > 25 * across:
+            raise InputError("set_phase: the signal does not jump within 50 ps of zero delay")
+        scatter = np.sqrt(across / (len(jump) - 2) / along)
+        return float(np.degrees(angle)), float(2 * np.degrees(scatter))
+
+
+Dataset = Waveform | Sweep | Scan | DelayScan

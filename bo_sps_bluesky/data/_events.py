@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core import InputError
 from ..physics import Sample
-from ._datasets import Dataset, Scan, Sweep, Waveform
+from ._datasets import Dataset, DelayScan, Scan, Sweep, Waveform
 from ._header import RunHeader
 from ._keys import Keys, Streams
 
@@ -39,6 +39,15 @@ _LAYOUTS = {
     ),
     Streams.SWEEPS: _Layout(Sweep, _LOCK_IN),
     Streams.SCANS: _Layout(Scan, _LOCK_IN | {"position": Keys.LOCK_IN_POSITION}),
+    Streams.DELAY_SCANS: _Layout(
+        DelayScan,
+        {
+            "frequency": Keys.LOCK_IN_FREQUENCY,
+            "delay": Keys.LOCK_IN_DELAY,
+            "in_phase": Keys.LOCK_IN_X,
+            "out_of_phase": Keys.LOCK_IN_Y,
+        },
+    ),
 }
 _PAIRS = {"spot": (Keys.SPOT_X, Keys.SPOT_Y), "offset": (Keys.OFFSET_X, Keys.OFFSET_Y)}
 
@@ -49,6 +58,7 @@ UNITS: dict[str, str] = {
     Keys.FREQUENCY: "Hz",
     Keys.LOCK_IN_FREQUENCY: "Hz",
     Keys.LOCK_IN_PHASE: "degree",
+    Keys.LOCK_IN_DELAY: "s",
     **dict.fromkeys((*_PAIRS["spot"], *_PAIRS["offset"], Keys.LOCK_IN_POSITION), "µm"),
 }
 """Of the readings whose unit the format fixes."""

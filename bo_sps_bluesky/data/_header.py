@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 
 from ..core import InputError, versions
 from ..physics import Sample
-from ..physics.internal import IDENTITY, Axes, check_axes
+from ..physics.internal import IDENTITY, Axes, check_axes, turned_half
 from ._calibration import Calibration
 from ._format import FORMAT, check_format
 
@@ -167,4 +167,6 @@ class RunHeader:
             return {}
         if self.datasets:
             return self.datasets[int(step)]
-        return {"label": (self.recipe or {})["step"][int(step)].get("name", "")}
+        setting = (self.recipe or {})["step"][int(step)]
+        details = {"label": setting.get("name", ""), "probe": setting.get("probe", "front")}
+        return details | ({"axes": turned_half(self.axes)} if setting.get("turned") else {})

@@ -15,6 +15,7 @@ class Streams:
     WAVEFORMS: Final = "primary"
     SWEEPS: Final = "sweep"
     SCANS: Final = "scan"
+    DELAY_SCANS: Final = "tdtr"
     BASELINE: Final = "baseline"
     """The slow context."""
 
@@ -48,3 +49,6 @@ class Keys:
     LOCK_IN_POSITION: Final = "lockin_position"
     LOCK_IN_PHASE: Final = "lockin_phase"
     LOCK_IN_AMPLITUDE: Final = "lockin_amplitude"
+    LOCK_IN_DELAY: Final = "lockin_delay"
+    LOCK_IN_X: Final = "lockin_x"
+    LOCK_IN_Y: Final = "lockin_y"

@@ -80,15 +80,25 @@ class Measurement:
         ----------
         sample : Sample
             What its bench table states wins, key by key. The other keys stay as recorded, and
-            a witness's film is used if the sample describes that film.
+            a witness's film is used if the sample describes that film. The recorded ambient and
+            temperature stay unless it states its own; a series' temperature always stays.
 
         Returns
         -------
         Measurement
             With a warning for each part of the calibration that no longer holds.
         """
-        merged, notes = recalibrated(sample, self.sample, self.calibrations)
-        outdated = (FILM_NOT_USED, *likely_slips(self.sample))
+        recorded, campaign = self.sample, self.metadata.get("campaign")
+        is_read = isinstance(campaign, dict) and campaign.get("is_temperature")
+        kelvin = recorded.temperature if is_read else sample.temperature or recorded.temperature
+        sample = sample.replace(ambient=sample.ambient or recorded.ambient, temperature=kelvin)
+        merged, notes = recalibrated(sample, recorded, self.calibrations)
+        if recorded.temperature not in (None, kelvin):
+            notes.append(
+                f"With this sample, the temperature is {kelvin:g} K in place of the recorded "
+                f"{recorded.temperature:g} K."
+            )
+        outdated = (FILM_NOT_USED, *likely_slips(recorded))
         kept = [note for note in self.warnings if not note.startswith(outdated)]
         datasets = self.datasets
         if "recipe" in self.metadata:  # so a duty is the generator's, and not the user's word

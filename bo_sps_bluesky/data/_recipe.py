@@ -3,6 +3,7 @@
 from pydantic import ConfigDict, Field
 
 from ..core import Duration, Frequency, Offset, Power, Spot, Value
+from ..physics.internal import ProbeFace
 
 MAX_STEPS = 2000
 
@@ -26,6 +27,10 @@ class Step(Value):
         Of the pump while it is on, in W. By default the bench's.
     snr : float, optional
         Stop averaging early once the swing is this many times the noise of a bin.
+    probe : {"front", "back"}, optional
+        Whether the probe reads the heated face, or the far face of a plate.
+    turned : bool, optional
+        Whether the sample is turned by 180° about the beam from the run's axes.
 
     Raises
     ------
@@ -52,6 +57,8 @@ class Step(Value):
         le=1e9,
         description="stop averaging early at this swing over the noise of a bin",
     )
+    probe: ProbeFace = Field(default="front", description="the face that the probe reads")
+    turned: bool = Field(default=False, description="the sample, by 180° about the beam")
 
 
 class Recipe(Value):

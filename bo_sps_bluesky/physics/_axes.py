@@ -9,6 +9,13 @@ Axes = tuple[tuple[float, ...], ...]
 IDENTITY: Axes = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 
 
+def turned_half(axes: Axes) -> Axes:
+    """The axes once the sample has been turned by 180° about the bench's z."""
+    return tuple(
+        tuple(sign * x + 0.0 for x in row) for sign, row in zip((-1, -1, 1), axes, strict=True)
+    )
+
+
 def check_axes(axes: ArrayLike) -> Axes:
     """The bench's x, y and z in the sample's frame, as exactly perpendicular unit vectors."""
     try:

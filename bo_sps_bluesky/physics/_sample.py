@@ -53,6 +53,12 @@ class BenchInputs(Parameterised):
         default=None, ge=-180, le=180, description="what the lock-in adds to a delay scan's phase"
     )
 
+    @property
+    def knows_back_zero(self) -> bool:
+        """Whether the zero of a probe on the far face is an input."""
+        keys = ("back_zero_x", "back_zero_y")
+        return all(getattr(self, key) is not None and key not in self.fit for key in keys)
+
 
 class Correlation(Value):
     """The correlation between the errors of two inputs."""

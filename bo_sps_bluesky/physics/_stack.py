@@ -98,6 +98,17 @@ def _air_sides(sample: Sample) -> tuple[bool, bool]:
     return is_open_above, sample.layers[-1].thickness is not None
 
 
+def crossing(sample: Sample, axes: ArrayLike | None = None) -> tuple[float, float]:
+    """The time h²C/k_zz for heat to reach the far face, and how far it spreads meanwhile."""
+    stack = Stack.of(sample, axes, "back")
+    row = columns(stack.rows[stack.crossed])
+    seconds = (row.thickness * row.capacity).sum() * (row.thickness / row.zz + row.resistance).sum()
+    diffusivity = (row.thickness * (row.xx + row.yy) / 2).sum() / (
+        row.thickness * row.capacity
+    ).sum()
+    return float(seconds), float(np.sqrt(diffusivity * seconds))
+
+
 def check_face(sample: Sample, probe: str) -> None:
     """Raise InputError unless the sample has that face."""
     if probe not in ("front", "back"):

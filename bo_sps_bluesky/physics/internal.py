@@ -1,6 +1,6 @@
 """What our other packages need of this one beyond its public names. It may change."""
 
-from ._axes import IDENTITY, Axes, check_axes
+from ._axes import IDENTITY, Axes, check_axes, turned_half
 from ._layer import TENSOR_KEYS
 from ._materials import ROOM_TEMPERATURE, still_air
 from ._model import FAINTEST, digits_for
@@ -16,8 +16,8 @@ from ._sample import (
     with_material_uncertainties,
 )
 from ._slips import likely_slips
-from ._stack import ProbeFace, Row, Stack, check_face, columns, far_face_shift, stack_rows
-from ._temperature import Temperature, to_kelvin
+from ._stack import ProbeFace, Row, Stack, check_face, columns, crossing, far_face_shift, stack_rows
+from ._temperature import TABULAR, Temperature, to_kelvin
 from ._tensor import ELEMENTS, axis_angles, effective_in_plane, in_bench_frame, tensor_from
 from ._wavevectors import tilt
 
@@ -29,6 +29,7 @@ __all__ = [
     "IDENTITY",
     "OVERLAPPED",
     "ROOM_TEMPERATURE",
+    "TABULAR",
     "TENSOR_KEYS",
     "UNITS",
     "Ambient",
@@ -47,6 +48,7 @@ __all__ = [
     "choose_pulse_train",
     "choose_synthesis",
     "columns",
+    "crossing",
     "digits_for",
     "effective_in_plane",
     "faintness",
@@ -60,6 +62,7 @@ __all__ = [
     "tensor_from",
     "tilt",
     "to_kelvin",
+    "turned_half",
     "with_beam_uncertainties",
     "with_material_uncertainties",
 ]

@@ -11,7 +11,8 @@ from scipy.spatial.transform import Rotation
 from bo_sps_bluesky import Sample
 
 
-def green(sample, a, b, omega):
+def green(sample, a, b, omega, probe="front"):
+    passed = 1  # the temperature at the back over that at the plane reached
     impedance = None  # temperature over flux, looking down; None for an adiabatic back
     for layer in reversed(sample.layers):
         k = layer.tensor
@@ -29,12 +30,16 @@ def green(sample, a, b, omega):
         else:
             below = impedance + (1 / layer.G if layer.G else 0)
             reflection = -(1 - below * falling) / (1 - below * rising)
+        if probe == "back":
+            passed = passed * (1 if impedance is None else impedance / below) * (1 + reflection)
         reflection = reflection * np.exp(-root * layer.thickness)
+        if probe == "back":
+            passed = passed * np.exp(-(lambda2 + root) / 2 * layer.thickness) / (1 + reflection)
         impedance = (1 + reflection) / (falling + reflection * rising)
-    return impedance
+    return impedance * passed
 
 
-def response(sample, frequencies, spot, offset, angles=256):
+def response(sample, frequencies, spot, offset, angles=256, probe="front"):
     points, widths = np.polynomial.legendre.leggauss(10)
     edges = np.concatenate([[0], np.geomspace(1e-6, 0.5, 20)[:-1], np.linspace(0.5, 10, 22)])
     half = np.diff(edges)[:, None] / 2
@@ -43,15 +48,17 @@ def response(sample, frequencies, spot, offset, angles=256):
     a, b = np.outer(s, np.cos(phi)) / spot[0], np.outer(s, np.sin(phi)) / spot[1]
     weight = (s * ds * np.exp(-s * s / 4))[:, None] * np.exp(1j * (a * offset[0] + b * offset[1]))
     weight /= 2 * np.pi * angles * spot[0] * spot[1]
-    return np.array([np.sum(weight * green(sample, a, b, 2 * np.pi * f)) for f in frequencies])
+    return np.array(
+        [np.sum(weight * green(sample, a, b, 2 * np.pi * f, probe)) for f in frequencies]
+    )
 
 
-def waveform(sample, frequency, spot, offset, bins=1024, angles=256):
+def waveform(sample, frequency, spot, offset, bins=1024, angles=256, probe="front"):
     folds = 400
     low = np.arange(1, 40, 2)
     nodes = np.concatenate([low, np.geomspace(43, 1e7 * bins, 110)])
     at = make_interp_spline(
-        np.log(nodes), response(sample, nodes * frequency, spot, offset, angles), k=7
+        np.log(nodes), response(sample, nodes * frequency, spot, offset, angles, probe), k=7
     )
     n = np.arange(1, folds * bins, 2)
     spectrum = np.zeros(folds * bins, dtype=complex)
@@ -93,3 +100,16 @@ def random_problem(rng, flux):
     distance, angle = rng.choice([0, rng.uniform(0, 10), 10]), rng.uniform(0, 2 * np.pi)
     offset = (distance * spot[0] * np.cos(angle), distance * spot[1] * np.sin(angle))
     return Sample(layer=layers, flux=flux), spread(1, 5e7), spot, offset
+
+
+def random_plate(rng, flux):
+    """A coated plate, and a setting at which heat reaches its far face."""
+    while (problem := random_problem(rng, flux))[0].layers[0].name != "film":
+        pass
+    sample, _, spot, offset = problem
+    film, base = sample.layers[0], sample.layers[-1]
+    spread = np.sqrt(max(base.kxx, base.kyy) / base.kzz)
+    base = base.replace(thickness=spot[0] * rng.uniform(1, 15) / spread, G=1e8)
+    frequency = base.kzz / (np.pi * base.C * base.thickness**2) * 10 ** rng.uniform(-1.5, 1)
+    layers = [film, base, film.replace(name="back", G=None)]
+    return sample.replace(layers=layers), min(frequency, 5e7), spot, offset

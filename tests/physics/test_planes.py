@@ -14,6 +14,7 @@ from bo_sps_bluesky.physics import steady_rise
 from bo_sps_bluesky.physics._response import response, response_derivatives
 from bo_sps_bluesky.physics._stack import Stack
 from tests.analysis.synthetic import AT_CUT, FILM, X_CUT
+from tests.physics import brute_force
 from tests.physics.test_model import FLUXES, assert_same_waveform, bare, from_tensor
 
 CASES = json.loads((Path(__file__).parent / "other_planes.json").read_text())["cases"]
@@ -100,6 +101,19 @@ def test_swapping_the_faces_of_pump_and_probe_changes_nothing(depth):
         waveform(forward, 100, 8e-6, (x, y), probe="back"),
         waveform(backward, 100, 8e-6, (-x, y), probe="back", axes=UPSIDE_DOWN),
     )
+
+
+@pytest.mark.filterwarnings("ignore::bo_sps_bluesky.core.ResolutionWarning")
+@pytest.mark.parametrize("flux", FLUXES)
+def test_random_plates_match_a_separate_solution(flux):
+    rng = np.random.default_rng(3)
+    for _ in range(6):
+        sample, frequency, spot, offset = brute_force.random_plate(rng, flux)
+        expected = brute_force.response(sample, [frequency], spot, offset, probe="back")[0]
+        floor = 1e-9 * abs(frequency_response(sample, frequency, spot))
+        assert frequency_response(sample, frequency, spot, offset, probe="back") == pytest.approx(
+            expected, rel=1e-5, abs=floor
+        )
 
 
 def test_far_face_of_a_slab_follows_its_series_in_time():

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from ...core import Array, InputError, suggest
 from ...data import IDENTITY, Axes, Dataset, Measurement, Recipe, Step, Waveform, check_axes
 from ...physics import Sample
+from ...physics.internal import turned_half
 from .._objective.problem import Problem
-from .._objective.space import ANGLES, Variable, moved_to
+from .._objective.space import ANGLES, ZEROS, Variable, moved_to
 from .._objective.terms import Prediction, Term
 from .._objective.threads import single_threaded
 from .._objective.waveform_term import BINS
@@ -30,7 +31,8 @@ class Sensitivity:
 
     Where ln ξ means nothing, S is per radian (angles), per spot radius (the offset's zero), or
     per sqrt(k_ii k_jj) (an off-diagonal element under 1 % of that). For a sweep or a scan it is
-    the change of the phase in radians, or of ln amplitude, in place of ln A_norm.
+    the change of the phase in radians, or of ln amplitude, in place of ln A_norm. For a delay
+    scan it is that of ln(-V_in/V_out), and on the far face that of A_norm itself, over the period.
     """
 
     name: str
@@ -72,16 +74,17 @@ def blank_waveform(step: Step, axes: Axes = IDENTITY) -> Waveform:
         frequency=step.frequency,
         spot=step.spot,
         offset=step.offset,
-        axes=axes,
+        axes=turned_half(axes) if step.turned else axes,
+        probe=step.probe,
         time=_TIME,
         signal=np.zeros(BINS),
     )
 
 
 def _per_unit_of_z(variable: Variable, dataset: Dataset) -> float:
-    if variable.scale is None or variable.key in ANGLES:
+    if variable.scale is None or variable.key in (*ANGLES, "tdtr_phase"):
         return 1.0
-    if variable.key.startswith("zero"):
+    if variable.key in ZEROS:
         return dataset.spot["xy".index(variable.key[-1])] / variable.scale
     relative = variable.start / variable.scale
     return relative if abs(relative) >= 0.01 else 1.0
@@ -90,6 +93,8 @@ def _per_unit_of_z(variable: Variable, dataset: Dataset) -> float:
 def _of_term(problem: Problem, term: Term, prediction: Prediction) -> Sensitivity:
     x, signal, slopes, is_normalised = term.slopes(prediction)
     window = problem.space.sample.options.window if is_normalised else None
+    if is_normalised and term.dataset.probe == "back":  # A_norm is still near zero in the window
+        slopes, window = np.nan_to_num(slopes * signal[:, None]), None
     curves = {
         variable.name: slope * _per_unit_of_z(variable, term.dataset)
         for variable, slope in zip(problem.space.variables, slopes.T, strict=True)
@@ -109,7 +114,9 @@ def _of_measurement(measurement: Measurement, names: Sequence[str] | None) -> li
     )
     problem = Problem([replace(measurement, sample=held)], probes=names or known)
     predictions = problem.predict(problem.space.origin())
-    return [_of_term(problem, t, p) for t, p in zip(problem.terms, predictions, strict=True)]
+    every = [_of_term(problem, t, p) for t, p in zip(problem.terms, predictions, strict=True)]
+    # The data may have brought in more, such as a far face's zero.
+    return [replace(s, curves={n: s.curves[n] for n in names}) for s in every] if names else every
 
 
 @single_threaded

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...physics.internal import FAINTEST
 from .._objective.space import ANGLES, Space
+from .._objective.unknowns import BACK_ZERO
 from .._results.result import Alternative
 from .._solver.minimise import MAX_EVALUATIONS
 from .._solver.solve import Solution
@@ -16,7 +17,12 @@ from .propagation import input_inflation
 _OTHER_FACES = (
     "Under Fourier's law one face gives only kzz and k_ij - k_iz k_jz / kzz (kxx_eff, kyy_eff, "
     "kxy_eff). Measure two more perpendicular faces and fit them together, giving each its axes; "
-    "or, for a uniaxial crystal, fit kc, ka, theta and phi."
+    "probe the far face of a plate; or, for a uniaxial crystal, fit kc, ka, theta and phi."
+)
+_BACK_ZERO = (
+    "On the far face a tilt moves the warm spot just as an error in the zero between the beams "
+    "does. Measure the far face again with the plate turned by 180° about the beam, and fit both; "
+    "or give a known zero as back_zero_x and back_zero_y in [bench]."
 )
 _CAPACITY = (
     "One face gives diffusivities and an effusivity, not C by itself. Give C as an input, tie kzz "
@@ -55,7 +61,9 @@ def about_undetermined(solution: Solution, findings: Findings) -> Iterator[str]:
     if blind:
         keys = {_key(name) for name in blind}
         advice = [_CAPACITY] if "C" in keys else []
-        if space.sample.flux == "fourier" and keys & {"kxz", "kyz"}:
+        if keys & set(BACK_ZERO) and keys & {"kxz", "kyz", "theta"}:
+            advice.append(_BACK_ZERO)
+        elif space.sample.flux == "fourier" and keys & {"kxz", "kyz"}:
             advice.append(_OTHER_FACES)
         if not advice:
             advice = [_next_measurement(blind)]
@@ -180,7 +188,9 @@ def about_twins(space: Space, alternatives: list[Alternative]) -> Iterator[str]:
     kinds = list(dict.fromkeys(alternative.description for alternative in alternatives))
     is_one_face = len(space.faces) == 1
     for kind in kinds:
-        if "sign of θ" in kind and is_one_face and space.sample.flux == "fourier":
+        if "sign of θ" in kind and any(view.probe == "back" for view in space.views):
+            yield f"The data fit {kind} equally well (see the alternatives). {_BACK_ZERO}"
+        elif "sign of θ" in kind and is_one_face and space.sample.flux == "fourier":
             yield (
                 "One face leaves the sign of θ open, and with it the signs of kxz and kyz: "
                 "both fit equally well. Another face, or the crystal's cut, decides."

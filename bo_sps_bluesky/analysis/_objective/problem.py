@@ -56,7 +56,7 @@ class Problem:
         """Each term's weakest signal over the overlapped one, at the last evaluation."""
         self._kernels: list[_Kernel] = []
         for number, term in enumerate(self.terms):
-            view = View(term.group, term.dataset.axes, "front")
+            view = View(term.group, term.dataset.axes, term.dataset.probe)
             kernel = next((k for k in self._kernels if k.serves(view, term)), None)
             if kernel is None:
                 self._kernels.append(kernel := _Kernel(view, term))

@@ -1,11 +1,17 @@
 """The kinds of signal that a fit knows."""
 
-from ...data import Dataset, Scan, Sweep, Waveform
+from ...data import Dataset, DelayScan, Scan, Sweep, Waveform
+from .delay_term import DelayTerm
 from .lockin_term import ScanTerm, SweepTerm
 from .terms import Term
 from .waveform_term import WaveformTerm
 
-_TERMS: dict[type, type[Term]] = {Waveform: WaveformTerm, Sweep: SweepTerm, Scan: ScanTerm}
+_TERMS: dict[type, type[Term]] = {
+    Waveform: WaveformTerm,
+    Sweep: SweepTerm,
+    Scan: ScanTerm,
+    DelayScan: DelayTerm,
+}
 
 
 def _term_class(dataset: Dataset) -> type[Term]:

@@ -16,20 +16,23 @@ import numpy as np
 from ...core import Array, InputError
 from ...data import IDENTITY, Axes, Measurement, Waveform
 from ...physics import Sample
-from ...physics.internal import BENCH, ProbeFace, Stack, stack_rows
+from ...physics.internal import BENCH, TABULAR, ProbeFace, Stack, stack_rows
 from .numbers import BenchNumbers, invariants_of, join, split
+from .unknowns import BACK_ZERO, with_unknowns
 
 Values = dict[str, dict[str, Array]]
 """Parameter values by layer and short name."""
 
 ANGLES = ("theta", "phi")
 DIAGONALS_OF = {"kxy": ("kxx", "kyy"), "kxz": ("kxx", "kzz"), "kyz": ("kyy", "kzz")}
-ZEROS = ("zero_x", "zero_y", "back_zero_x", "back_zero_y")
+ZEROS = ("zero_x", "zero_y", *BACK_ZERO)
 _SCALES = {
     **dict.fromkeys((*ANGLES, "tdtr_phase"), math.degrees(1)),
     **dict.fromkeys(ZEROS, 1e-5),
     "duty": 0.1,
 }
+_THERMAL = {*TABULAR, *DIAGONALS_OF}  # what changes with temperature
+_SAME_TEMPERATURE = 1.01
 _STEP = 1e-5
 
 
@@ -97,7 +100,7 @@ class Space:
     """The variables of some measurements: the fitted ones first, then inputs, then probes."""
 
     def __init__(self, measurements: Sequence[Measurement], probes: Iterable[str] = ()) -> None:
-        self.samples = [measurement.sample for measurement in measurements]
+        self.samples = with_unknowns(measurements)
         _check_same_stack(self.samples)
         self.sample = first = self.samples[0]
         names = [measurement.name for measurement in measurements]
@@ -127,7 +130,7 @@ class Space:
         self.input_covariance = self._input_covariance()
         self.views = list(
             dict.fromkeys(
-                View(group, dataset.axes, "front")
+                View(group, dataset.axes, dataset.probe)
                 for group, measurement in enumerate(measurements)
                 for dataset in measurement.datasets
             )
@@ -141,6 +144,9 @@ class Space:
         starts = {given[owner][key] for given in self._given}
         everyone = tuple(range(len(self.samples)))
         is_separate = name in self.sample.options.separate or (role != "fitted" and len(starts) > 1)
+        kelvins = [sample.temperature for sample in self.samples if sample.temperature]
+        if role == "fitted" and key in _THERMAL and kelvins:
+            is_separate |= max(kelvins) > _SAME_TEMPERATURE * min(kelvins)
         return [
             Variable(
                 label=name if groups == everyone else f"{name}[{self.group_names[groups[0]]}]",

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core import Array, Complex, with_prefix
 from ...data import Dataset
-from ...physics.internal import Synthesis
+from ...physics.internal import PulseTrain, Synthesis
 from .numbers import BenchNumbers
 
 
@@ -19,6 +19,8 @@ class Sampling(NamedTuple):
     hertz: Array
     synthesis: Synthesis | None = None
     """The map from there to time, for a signal in time."""
+    pulses: PulseTrain | None = None
+    """The map from there to each delay, for a pulsed one."""
 
 
 class Prediction(NamedTuple):
@@ -97,13 +99,15 @@ class Slopes(NamedTuple):
 def describe_spot(dataset: Dataset) -> str:
     """The spot in a few words."""
     wx, wy = (with_prefix(radius, "m", 3) for radius in dataset.spot)
-    return f"spot {wx}" if wx == wy else f"spot {wx} × {wy}"
+    face = "far face, " if dataset.probe == "back" else ""
+    return f"{face}spot {wx}" if wx == wy else f"{face}spot {wx} × {wy}"
 
 
 def describe_beams(dataset: Dataset) -> str:
     """The spot and the offset in a few words."""
     x, y = (round(1e6 * length, 1) + 0.0 for length in dataset.offset)
-    return f"{describe_spot(dataset)}, " + (f"offset ({x:g}, {y:g}) µm" if x or y else "overlapped")
+    centred = "opposite the pump" if dataset.probe == "back" else "overlapped"
+    return f"{describe_spot(dataset)}, " + (f"offset ({x:g}, {y:g}) µm" if x or y else centred)
 
 
 class Term(ABC):
@@ -113,6 +117,8 @@ class Term(ABC):
     """
 
     kind: ClassVar[str]
+    passes_detector = True
+    """Whether the bench's electronics filter it."""
     abscissa: Array
     data: Array
     first_noise: float

@@ -13,6 +13,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from ...core import Array, InputError
 from .._inference.sensitivity import HIGH, LOW, Sensitivity, sensitivity
+from .._objective.space import ZEROS
 from .._objective.terms import Curve
 from .._results.result import FitValues
 from .tables import heading_of
@@ -62,7 +63,7 @@ def _styles(found: Sequence[Sensitivity]) -> dict[str, dict[str, Any]]:
 
 
 def _worth_drawing(found: Sensitivity) -> list[str]:
-    faults = ("bench.zero_x", "bench.zero_y", "bench.duty")
+    faults = [f"bench.{key}" for key in (*ZEROS, "duty")]
     strong = [n for n, peak in found.peaks().items() if abs(peak) > LOW / 5 and n not in faults]
     return strong[:_MOST_CURVES]
 

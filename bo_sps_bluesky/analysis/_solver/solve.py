@@ -8,7 +8,7 @@ import numpy as np
 from ...core import Array, ResolutionError
 from .._objective.noise import Noise, estimate_noise
 from .._objective.problem import Problem
-from .._objective.space import ANGLES, DIAGONALS_OF, Space
+from .._objective.space import ANGLES, DIAGONALS_OF, ZEROS, Space
 from .._objective.terms import Block
 from .._objective.weights import Weights, loss_weights, uniform_weights
 from .minimise import is_converged, linearise, minimise
@@ -74,7 +74,7 @@ def _other_starts(space: Space) -> Iterator[Array]:
         1.5 if key in ANGLES else 0.7 if key in ("C", "G", "thickness", "bandwidth") else 0.3
         for key in keys
     ]
-    is_bench = [key in ("duty", "zero_x", "zero_y", "spot_scale", "offset_scale") for key in keys]
+    is_bench = [key in ("duty", *ZEROS, "spot_scale", "offset_scale", "tdtr_phase") for key in keys]
     for number in range(_RESTARTS):
         z = space.origin()
         z[: space.fitted] = rng.uniform(-1, 1, len(keys)) * np.where(is_bench, 0.03, spread)

@@ -102,7 +102,9 @@ def _opened(joint: FitResult) -> tuple[StepList, Layer, list[str]]:
         raise FitError("the step-by-step method takes one run, freshly fitted, with no axes given")
     model = joint.models[0]
     layer = measured_layer(model)
-    waveforms = tuple(d for d in joint.measurements[0].datasets if isinstance(d, Waveform))
+    waveforms = tuple(
+        d for d in joint.measurements[0].datasets if isinstance(d, Waveform) and d.probe == "front"
+    )
     if layer is None or not waveforms:
         raise FitError("the step-by-step method needs waveforms, and a conductivity to fit")
     unknown = {*joint.parameters, *joint.undetermined}

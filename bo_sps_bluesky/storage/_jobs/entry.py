@@ -9,12 +9,16 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from ...core import Duration, Frequency, InputError, Offset, Spot, Value, suggest
 from ...data import IDENTITY
 from ...data.internal import Duty, Face, Unknowns
+from ...physics.internal import ProbeFace, Temperature
 from .._tables.headings import DEGREES, HERTZ, METRES, PERIODS, SECONDS
 from .._tables.numbers import Decimal
 
 _ONLY_FOR = {
-    ("waveform",): ("duty", "pump", "pump_columns", "background", "time_unit", "time_step"),
-    ("waveform", "scan"): ("frequency",),
+    ("waveform",): ("duty", "pump", "pump_columns", "background", "time_step"),
+    ("waveform", "tdtr"): ("time_unit",),
+    ("waveform", "sweep", "scan"): ("delay",),
+    ("waveform", "scan", "tdtr"): ("frequency",),
+    ("tdtr",): ("repetition_rate", "set_phase", "delay_line"),
     ("sweep", "scan"): ("use", "phase_unit", "reference", "reference_columns", "fit"),
     ("sweep",): ("frequency_unit",),
     ("scan",): ("offset_unit",),
@@ -58,13 +62,18 @@ class Entry(Value):
     """A file, the setting at which it was taken, and whatever the file itself leaves open."""
 
     file: str = Field(min_length=1, max_length=4000)
-    kind: Literal["waveform", "sweep", "scan"] = "waveform"
+    kind: Literal["waveform", "sweep", "scan", "tdtr"] = "waveform"
     frequency: Frequency | None = None
     spot: Spot | None = None
     pump_spot: Spot | None = None
     probe_spot: Spot | None = None
     offset: Offset = (0.0, 0.0)
     axes: Face = IDENTITY
+    probe: ProbeFace = "front"
+    temperature: Temperature | None = None
+    repetition_rate: Frequency | None = None
+    set_phase: bool = False
+    delay_line: Literal["pump", "probe"] = "pump"
     label: str = Field("", max_length=1000)
     duty: Duty | None = None
     delay: Duration | None = None
@@ -92,7 +101,10 @@ class Entry(Value):
         for kinds, keys in _ONLY_FOR.items():
             for key in keys:
                 if key in self.model_fields_set and self.kind not in kinds:
-                    raise InputError(f"{key}: does not apply to a {self.kind}")
+                    raise InputError(
+                        f"{key}: does not apply to a {self.kind}"
+                        + (f': set kind = "{kinds[0]}"' if kinds == ("tdtr",) else "")
+                    )
         for key in ("columns", "pump_columns"):
             if self.kind == "waveform" and len(getattr(self, key) or ()) == 3:
                 raise InputError(f"{key}: a waveform has two, time and signal")
@@ -125,7 +137,13 @@ class Entry(Value):
 
     def beams(self) -> dict[str, Any]:
         """The fields that every kind of dataset has."""
-        return {"spot": self.radii(), "offset": self.offset, "axes": self.axes, "label": self.label}
+        return {
+            "spot": self.radii(),
+            "offset": self.offset,
+            "axes": self.axes,
+            "probe": self.probe,
+            "label": self.label,
+        }
 
     def modulation(self) -> float:
         """The frequency, for a kind of data that has just one."""

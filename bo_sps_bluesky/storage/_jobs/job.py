@@ -14,10 +14,12 @@ from ...core import InputError, read_toml
 from ...data import Dataset, Measurement
 from ...data.internal import unit_slips
 from ...physics import Sample
+from ...physics.internal import check_face
 from .._exports.exchange import read_record
 from .._limits import MAX_DATA_TABLES, MAX_FILE_BYTES, MAX_JOB_BYTES, check_limit, read_bytes
 from .._tables import headings
 from .contradictions import contradictions
+from .delay_file import read_delay_scan
 from .entry import Entry
 from .lock_in_file import read_lock_in
 from .paths import expanded, locate
@@ -28,6 +30,7 @@ _READERS: dict[str, Callable[[Source], list[Dataset]]] = {
     "waveform": read_waveform,
     "sweep": read_lock_in,
     "scan": read_lock_in,
+    "tdtr": read_delay_scan,
 }
 _DATA_SUFFIXES = (".csv", ".tsv", ".dat", ".xlsx", ".xls", ".mat")
 
@@ -43,7 +46,7 @@ def load_job(path: str | os.PathLike[str]) -> list[Measurement]:
     Returns
     -------
     list of Measurement
-        One for each `run` label of a job. Their `warnings` say what was doubtful, and
+        One for each `run` label and temperature. Their `warnings` say what was doubtful, and
         `metadata["read"]` which columns were taken in which units.
 
     Raises
@@ -76,14 +79,15 @@ def load_job(path: str | os.PathLike[str]) -> list[Measurement]:
 
 @dataclass
 class _Run:
-    """What the tables of one `run` label have given so far."""
+    """What the tables of one `run` label and temperature have given so far."""
 
+    sample: Sample
     datasets: list[Dataset] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     digests: dict[str, str] = field(default_factory=dict)
     read: list[dict[str, Any]] = field(default_factory=list)
 
-    def add(self, entry: Entry, sample: Sample, folder: Path) -> None:
+    def add(self, entry: Entry, folder: Path) -> None:
         raw = {key: _content(entry, key, folder) for key in entry.files()}
         source = Source(entry, raw, self.warnings)
         with np.errstate(all="ignore"):  # wild numbers end in a message, not a warning
@@ -94,7 +98,7 @@ class _Run:
                 f"In {entry.file}, {table.caption!r:.80} does not give a heading to each column, "
                 "so they were taken in the usual order. Confirm that with columns."
             )
-        self.warnings += contradictions(source, sample)
+        self.warnings += contradictions(source, self.sample)
         self.datasets += datasets
         self.digests |= {getattr(entry, key): hashlib.sha256(raw[key]).hexdigest() for key in raw}
         about = {"file": entry.file, "rows": len(table.columns[0].values), "columns": source.taken}
@@ -113,15 +117,19 @@ def read_job(path: Path) -> list[Measurement]:
     sample = Sample.from_dict(content, source=path)
     runs: dict[str, _Run] = {}
     for number, entry, warnings in _entries(tables, path):
-        run = runs.setdefault(entry.run, _Run())
-        run.warnings += warnings
+        own = f"{entry.temperature:g} K" if entry.temperature else ""
+        name = ", ".join(filter(None, (entry.run, own)))
         try:
-            run.add(entry, sample, path.parent)
+            check_face(sample, entry.probe)
+            kelvin = entry.temperature or sample.temperature
+            run = runs.get(name) or runs.setdefault(name, _Run(sample.replace(temperature=kelvin)))
+            run.warnings += warnings
+            run.add(entry, path.parent)
         except InputError as error:
             raise InputError(f"{path}: {_place(number, entry.file)}: {error}") from None
     found = [
         Measurement(
-            sample=sample,
+            sample=run.sample,
             datasets=tuple(run.datasets),
             name=name,
             warnings=tuple(dict.fromkeys(run.warnings)),
