@@ -106,6 +106,16 @@ def test_three_faces_example_gives_all_six_elements_and_the_heat_capacity(lab):
     assert (result.undetermined, result.alternatives, len(result.runs)) == ([], [], 3)
 
 
+def test_one_plate_example_gives_all_six_elements_with_their_signs(lab):
+    names = runpy.run_path("plans/one_plate.py")
+    result, tensor = names["result"], names["truth"].layers[1].tensor
+    np.testing.assert_allclose(result.tensor("crystal"), tensor, rtol=0.02)
+    assert result["crystal.C"].value == pytest.approx(1.94e6, rel=0.02)
+    widths = [result[f"crystal.{key}"].uncertainty for key in names["elements"]]
+    assert max(widths) < 0.04 * np.trace(tensor) / 3
+    assert (result.undetermined, result.alternatives) == ([], [])
+
+
 @pytest.mark.parametrize(
     ("script", "shown"),
     [("analysis/fit_files.py", "Monte Carlo"), ("plans/offset_scan.py", "pwa_amplitude")],

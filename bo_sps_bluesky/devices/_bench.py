@@ -112,6 +112,9 @@ class Bench(Device):
         changer = self._axis("spot", file.spot.positioner) if file.spot.positioner else None
         self.spot = SpotSelector(file.spot.places, changer)
         self.step = Held(name=Keys.STEP, precision=0)
+        # The operator is asked to change these. A signal of one's own, put in their place, is set.
+        self.probe_on_back = Held(name="probe_on_back", value=0)
+        self.sample_turned = Held(name="sample_turned", value=0)
         self._sources = (self.pump, self.generator, self.probe)  # in the order of switching off
         self._movers = [each for each in (self.offset, self.sample_stage, self.spot) if each]
         axes = [*self.offset.axes, *(self.sample_stage.axes if self.sample_stage else ()), changer]

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import ConfigDict, Field, model_validator
 
 from ..core import Duration, Frequency, InputError, Length, Power, Spot, Value, Voltage, in_units
+from ..physics.internal import Ambient
 
 _Current = Annotated[float, Field(gt=0, le=10), in_units("A")]
 _Fraction = Annotated[float, Field(ge=0, le=1), in_units("")]
@@ -175,6 +176,7 @@ class BenchFile(Value):
 
     name: str = Field(min_length=1, max_length=200, description="stored calibrations go by it")
     visa_library: str = Field(default="@py", description='"" for an installed VISA, such as NI\'s')
+    ambient: Ambient | None = Field(default=None, description="for samples that state none")
     pump: PumpTable
     probe: ProbeTable
     generator: GeneratorTable

@@ -2,6 +2,8 @@
 
 import itertools
 import math
+import re
+import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -20,6 +22,7 @@ from ._runs import as_value
 from ._stubs import in_background
 
 _POLL = 0.5
+_TEMPERATURE_UNIT = re.compile(r"(?i)\s*(°|º|deg(rees?)?)?[ _]?(K|kelvins?|C|celsius)\s*")
 
 
 def _campaign(
@@ -31,6 +34,7 @@ def _campaign(
     go_to: Callable[[Sequence[float]], MsgGenerator[Sequence[float]]],
     figure: str | None,
     md: dict[str, Any],
+    sample_at: Callable[[Sequence[float], Sequence[float]], Sample] | None = None,
 ) -> MsgGenerator[list[str]]:
     """Measure the points that the catalog lacks, and draw them all."""
     catalog, name = bench.catalog, label["name"]
@@ -55,7 +59,8 @@ def _campaign(
         yield from bps.checkpoint()
         reached = yield from go_to(point)
         place = {"campaign": label | {"point": list(point), "reached": list(reached)}}
-        done[point] = yield from measure_tensor(bench, stack, recipe, md=md | place)
+        here = sample_at(point, reached) if sample_at else stack
+        done[point] = yield from measure_tensor(bench, here, recipe, md=md | place)
     if figure:
         yield from in_background(
             lambda: Campaign.load(catalog, name, progress=False).plot().savefig(figure)
@@ -151,6 +156,33 @@ def _settle(
     )
 
 
+def _over_temperature(
+    sample: Sample, name: str, unit: str, values: Sequence[float]
+) -> Callable[[Sequence[float], Sequence[float]], Sample] | None:
+    """For a temperature controller, the sample given a point and the reading that was reached."""
+    if not _TEMPERATURE_UNIT.fullmatch(unit):
+        if not unit and "temp" in name.lower():
+            warnings.warn(
+                f'{name} states no unit, so the sample keeps its temperature: give unit = "K" '
+                'or "°C" if it is a temperature',
+                stacklevel=2,
+            )
+        return None
+
+    def at(value: float) -> Sample:
+        return sample.replace(temperature=f"{value!r} {'C' if 'c' in unit.lower() else 'K'}")
+
+    planned = {float(value): at(float(value)) for value in values}  # or a table is too short
+
+    def sample_at(point: Sequence[float], reached: Sequence[float]) -> Sample:
+        try:
+            return at(reached[0])
+        except InputError:  # just past the end of a table
+            return planned[point[0]]
+
+    return sample_at
+
+
 @plan
 def measure_series(
     bench: Bench,
@@ -162,6 +194,7 @@ def measure_series(
     tolerance: float = 0.1,
     hold: float = 60.0,
     timeout: float = 3600.0,
+    unit: str | None = None,
     name: str | None = None,
     figure: str | None = None,
     md: dict[str, Any] | None = None,
@@ -186,6 +219,9 @@ def measure_series(
         For how many seconds the reading must stay there.
     timeout : float
         The most seconds to wait for that.
+    unit : str, optional
+        The positioner's, if its `egu` does not say. With "K" or "°C", each run's sample has the
+        temperature that was reached, and its tables are read there.
     name : str, optional
         Of the campaign. Values that the catalog has under this name are not measured again.
     figure : str, optional
@@ -204,11 +240,12 @@ def measure_series(
         yield from bps.mv(positioner, point[0])
         return [(yield from _settle(positioner, point[0], tolerance, hold, timeout))]
 
-    unit = getattr(positioner, "egu", "")
-    label = {
+    unit = str(unit or getattr(positioner, "egu", "") or "")
+    sample_at = _over_temperature(stack, positioner.name, unit, values)
+    label: dict[str, Any] = {
         "name": name or f"{stack.name} against {positioner.name}",
         "coordinates": [positioner.name + (f" ({unit})" if unit else "")],
-    }
+    } | ({"is_temperature": True} if sample_at else {})
     points = [(value,) for value in values]
     return (
         yield from _campaign(
@@ -220,5 +257,6 @@ def measure_series(
             go_to,
             figure,
             {"plan_name": "measure_series"} | (md or {}),
+            sample_at,
         )
     )

@@ -8,10 +8,12 @@ import numpy as np
 from bluesky.utils import MsgGenerator, plan
 
 from ..analysis.internal import safe_power
+from ..core import InputError
 from ..data import IDENTITY, Axes, Recipe, Step, check_axes
 from ..devices import Bench
 from ..physics import Sample
 from ..physics.internal import effective_in_plane, in_bench_frame
+from ._far_face import far_face_steps, mount
 from ._recipes import Symmetry, default_recipe
 from ._runs import as_value, design_limits, lit_run, measurement_header
 from ._stubs import take_waveform
@@ -28,10 +30,13 @@ def _symmetry_of(sample: Sample, axes: Axes) -> Symmetry:
     return "orthotropic" if any(layer.kxx or layer.kc for layer in sample.layers) else "isotropic"
 
 
-def recipe_for(bench: Bench, sample: Sample, axes: Axes, **options: Any) -> Recipe:
+def recipe_for(
+    bench: Bench, sample: Sample, axes: Axes, *, far_face: bool = False, **options: Any
+) -> Recipe:
     """The default recipe for a sample as described, within a bench's limits."""
     sample = sample.untied()
-    layer = next((x for x in sample.layers[::-1] if set(x.fit) - {"G"}), sample.layers[-1])
+    thickest = max(sample.layers[::-1], key=lambda x: x.thickness or math.inf)
+    layer = next((x for x in sample.layers[::-1] if set(x.fit) - {"G"}), thickest)
     k = math.sqrt(np.linalg.det(effective_in_plane(in_bench_frame(layer.tensor, axes))))
     limits = design_limits(bench)
     spots = {max(spot): spot for spot in limits.spots}
@@ -54,18 +59,23 @@ def recipe_for(bench: Bench, sample: Sample, axes: Axes, **options: Any) -> Reci
             power=safe_power(sample, spot, limits, axes),
         )
 
-    return recipe.replace(steps=[within_limits(step) for step in recipe.steps])
+    beyond = far_face_steps(sample, min(spots), axes) if far_face else []
+    return recipe.replace(steps=[within_limits(step) for step in (*recipe.steps, *beyond)])
 
 
 def take_steps(
     bench: Bench, steps: Sequence[Step], first_index: int = 0
 ) -> MsgGenerator[list[dict[str, Any]]]:
-    """Measure some steps, in the order that changes the spot least. Returns them in theirs."""
+    """Measure some steps, in the order that changes the bench least. Returns them in theirs."""
     places = [bench.spot.find(step.spot) for step in steps]
     visits = [bench.spot.place, *places]
     taken = {}
-    for number in sorted(range(len(steps)), key=lambda n: visits.index(places[n])):
+    effort = [
+        (s.turned, s.probe == "back", visits.index(p)) for s, p in zip(steps, places, strict=True)
+    ]
+    for number in sorted(range(len(steps)), key=effort.__getitem__):
         taken[number] = yield from take_waveform(bench, steps[number], first_index + number)
+    yield from mount(bench)
     return [taken[number] for number in range(len(steps))]
 
 
@@ -76,6 +86,7 @@ def measure_tensor(
     recipe: Recipe | dict[str, Any] | str | None = None,
     *,
     axes: Sequence[Sequence[float]] | None = None,
+    far_face: bool = False,
     md: dict[str, Any] | None = None,
 ) -> MsgGenerator[str]:
     """Measure a recipe as one run, with one event for each waveform.
@@ -91,11 +102,19 @@ def measure_tensor(
         The steps. By default they follow from the sample, by the paper's rules.
     axes : 3 x 3 list, optional
         The bench's x, y and z in the sample's frame, for another face.
+    far_face : bool, optional
+        Add to the default steps those on the far face of a plate, which give the tensor's tilt.
     md : dict, optional
         More metadata, such as the operator.
     """
     stack, face = as_value(Sample, sample), IDENTITY if axes is None else check_axes(axes)
-    steps = recipe_for(bench, stack, face) if recipe is None else as_value(Recipe, recipe)
+    if far_face and recipe is not None:
+        raise InputError('far_face: adds to the default recipe. In your own, give probe = "back"')
+    steps = (
+        recipe_for(bench, stack, face, far_face=far_face)
+        if recipe is None
+        else as_value(Recipe, recipe)
+    )
     start = measurement_header(
         bench, "measure_tensor", stack, steps, face, sample_name=stack.name, recipe_name=steps.name
     )

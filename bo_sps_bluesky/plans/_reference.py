@@ -21,7 +21,7 @@ _BENCH = ("bench.spot_scale", "bench.offset_scale", "bench.bandwidth")
 _WORST_QUALITY = 2.0
 
 
-def _witness_sample(film: Layer, witness: Layer, with_bandwidth: bool) -> Sample:
+def _witness_sample(film: Layer, witness: Layer, with_bandwidth: bool, coated: Sample) -> Sample:
     errors = {key: amount for key, amount in film.uncertainty.items() if key != "G"}
     if not errors or film.thickness is None:
         raise InputError(
@@ -34,6 +34,8 @@ def _witness_sample(film: Layer, witness: Layer, with_bandwidth: bool) -> Sample
     return Sample.from_dict(
         {
             "name": f"{witness.name} under {film.name}",
+            "ambient": coated.ambient,
+            "temperature": coated.temperature,
             "layer": [coating, witness],
             "bench": {"bandwidth": 3e8, "fit": ["bandwidth"]} if with_bandwidth else {},
             "options": {"refine_inputs": True},
@@ -100,8 +102,9 @@ def calibrate_reference(
     md : dict, optional
         More metadata.
     """
-    film, stage = as_value(Sample, sample).untied().layers[0], bench.sample_stage
-    stack = _witness_sample(film, as_value(Layer, witness or _SILICA), fit_bandwidth)
+    coated = as_value(Sample, sample).untied()
+    film, stage = coated.layers[coated.heated_index], bench.sample_stage
+    stack = _witness_sample(film, as_value(Layer, witness or _SILICA), fit_bandwidth, coated)
     if position is not None and stage is None:
         raise InputError("position: this bench has no sample stage, so mount the witness by hand")
     steps = _usual_recipe(bench, stack) if recipe is None else as_value(Recipe, recipe)

@@ -17,7 +17,7 @@ from ..data.internal import RunHeader, measurement_from_events
 from ..devices import Bench, BenchFile
 from ..devices.internal import no_calibrations
 from ..physics import Sample, steady_rise
-from ..physics.internal import likely_slips
+from ..physics.internal import check_face, likely_slips
 from ._stubs import with_light
 
 LARGEST_RISE = 10.0
@@ -62,6 +62,7 @@ def design_limits(bench: Bench | BenchFile | str | os.PathLike[str]) -> DesignLi
         noise=file.calibration.noise,
         largest_rise=LARGEST_RISE,
         overhead=_MOVING_TIME,
+        ambient=file.ambient,
         spot_uncertainty=beams["spot_scale"],
         offset_uncertainty=beams["offset_scale"],
     )
@@ -135,6 +136,9 @@ def measurement_header(
 ) -> dict[str, Any]:
     """The start document of a run that can be fitted by itself."""
     check_steps(bench, recipe.steps)
+    for step in recipe.steps:
+        check_face(sample, step.probe)
+    sample = sample.replace(ambient=sample.ambient or bench.description.ambient)
     places = [bench.spot.find(step.spot).name for step in recipe.steps]
     calibrated, notes = bench.calibrations.applied_to(sample, places, with_reference=with_reference)
     ours = RunHeader(

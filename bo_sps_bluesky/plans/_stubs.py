@@ -12,6 +12,7 @@ from bluesky.utils import FailedStatus, MsgGenerator, plan
 from ..core import BoSpsError
 from ..data import Step
 from ..devices import Bench
+from ._far_face import mount
 
 _Outcome = TypeVar("_Outcome")
 
@@ -42,6 +43,7 @@ def with_light(
 def prepare_step(bench: Bench, step: Step) -> MsgGenerator[None]:
     """Bring the bench to a step's setting, and switch the light on. Use it inside `with_light`."""
     place = bench.spot.find(step.spot)
+    yield from mount(bench, on_back=step.probe == "back", turned=step.turned)
     if bench.spot.place is not place:
         # The last step's power might burn the sample at this spot, or the operator's hand.
         yield from bps.mv(bench.pump.enabled, 0)

@@ -73,10 +73,10 @@ def simulated_bench(
     truth = paper_sample(4) if sample is None else sample
     sample_at = (lambda x, y: truth) if isinstance(truth, Sample) else truth
     description = description or BenchFile.from_dict(USUAL_BENCH)
-    bench = Bench(
-        description,
-        Emulators(description, sample_at, check_axes(axes), faults or Faults(), noise, seed),
-    )
+    emulators = Emulators(description, sample_at, check_axes(axes), faults or Faults(), noise, seed)
+    bench = Bench(description, emulators)
+    emulators.optics.is_on_back = lambda: bool(bench.probe_on_back.get())
+    emulators.optics.is_turned = lambda: bool(bench.sample_turned.get())
     bench.connect()
     return bench
 

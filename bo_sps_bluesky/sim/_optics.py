@@ -12,6 +12,7 @@ from ..core import Angle, Array, Frequency, Offset, ResolutionWarning, Value
 from ..data import Axes
 from ..devices import BenchFile
 from ..physics import Sample, waveform
+from ..physics.internal import turned_half
 from ._generators import GeneratorEmulator
 from ._lasers import ObisEmulator, S4fcEmulator
 from ._uhfli import BINS
@@ -40,11 +41,12 @@ class Faults(Value):
     """What is wrong with a simulated bench, unknown to its bench file."""
 
     zero: Offset = Field(default=(0.0, 0.0), description="the true offset when it reads zero")
+    back_zero: Offset = Field(default=(0.0, 0.0), description="added to it on the far face")
     rotation: Angle = Field(default=0.0, description="of the mirror's map")
     shear: float = 0.0
     offset_scale: float = Field(default=1.0, gt=0)
     spot_scale: float = Field(default=1.0, gt=0)
-    film_scale: float = Field(default=1.0, gt=0, description="of the top layer's thickness")
+    film_scale: float = Field(default=1.0, gt=0, description="of the heated layer's thickness")
     bandwidth: Frequency | None = Field(default=None, description="of the detectors")
 
 
@@ -75,6 +77,8 @@ class Optics:
     actuators: Callable[[], Array]
     stage: Callable[[], Array]
     nominal_spot: Callable[[], tuple[float, float]]
+    is_on_back: Callable[[], bool] = lambda: False
+    is_turned: Callable[[], bool] = lambda: False
 
     def offset(self) -> Array:
         """Probe minus pump, in µm."""
@@ -82,7 +86,8 @@ class Optics:
         turn = math.radians(faults.rotation)
         rotation = np.array([[math.cos(turn), -math.sin(turn)], [math.sin(turn), math.cos(turn)]])
         true_map = faults.offset_scale * rotation @ [[1, faults.shear], [0, 1]] @ table.matrix
-        return true_map @ (self.actuators() - table.zero) + 1e6 * np.array(faults.zero)
+        zero = np.add(faults.zero, faults.back_zero if self.is_on_back() else 0.0)
+        return true_map @ (self.actuators() - table.zero) + 1e6 * zero
 
     def pump_watts(self) -> float:
         """The power that is switched on and off. A pump that stays on makes no waveform."""
@@ -95,13 +100,16 @@ class Optics:
     def _sample(self) -> tuple[Sample, Axes | None]:
         x, y = self.stage().tolist()
         sample = self.sample_at(x, y).untied()
-        top, *rest = sample.layers
-        if top.thickness and self.faults.film_scale != 1:
-            top = top.replace(thickness=top.thickness * self.faults.film_scale)
-            sample = sample.replace(layers=(top, *rest))
-        if x > _WITNESS_BEGINS and rest:
-            return Sample.from_dict({"layer": [top.replace(G=9e7), _SILICA]}), None
-        return sample, self.axes
+        if sample.ambient is None and self.description.ambient:
+            sample = sample.replace(ambient=self.description.ambient)
+        film = sample.layers[sample.heated_index]
+        if film.thickness and self.faults.film_scale != 1:
+            film = film.replace(thickness=film.thickness * self.faults.film_scale)
+            sample = sample.with_values({f"{film.name}.thickness": film.thickness or 0.0})
+        if x > _WITNESS_BEGINS and sample.layers[sample.heated_index + 1 :]:
+            around = {"ambient": sample.ambient, "temperature": sample.temperature}
+            return Sample.from_dict({"layer": [film.replace(G=9e7), _SILICA], **around}), None
+        return sample, turned_half(self.axes) if self.is_turned() else self.axes
 
     def _reflectance(self, centre: Array, radii: Array) -> float:
         reach = math.sqrt(2) * (centre - _TRUE_CORNER) / (1e6 * radii)
@@ -129,6 +137,7 @@ class Optics:
                         delay=_CABLE_DELAY,
                         bandwidth=self.faults.bandwidth,
                         axes=axes,
+                        probe="back" if self.is_on_back() else "front",
                     )
                 signal *= (
                     1

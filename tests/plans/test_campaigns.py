@@ -126,3 +126,16 @@ def test_campaign_needs_a_catalog():
     rig = Rig()
     with pytest.raises(InputError, match="use_catalog"):
         rig.RE(map_sample(rig.bench, TOLD, [0], [0], RECIPE))
+
+
+def test_series_reads_the_tables_at_each_points_own_temperature(catalog):
+    cryostat = SoftPositioner(name="stage", egu="degC", init_pos=20.0)
+    film, crystal = TOLD.layers
+    told = TOLD.replace(layers=[film, crystal.replace(C=[[173.15, 1e6], [273.15, 1.8e6]])])
+    rig = rig_with(catalog, paper_sample(2))
+    with pytest.raises(InputError, match="the temperature is 283"):
+        rig.RE(measure_series(rig.bench, told, cryostat, [-100, 10], RECIPE, hold=0))
+    assert not rig.of_kind("start")
+    uids = rig.RE(measure_series(rig.bench, told, cryostat, [-100, 0], RECIPE, hold=0))
+    samples = [catalog.measurement(uid).with_sample(told).sample for uid in uids]
+    assert [(s.temperature, s.layers[1].C) for s in samples] == [(173.15, 1e6), (273.15, 1.8e6)]

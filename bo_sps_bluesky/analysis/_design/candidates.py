@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
 from ...core import Array
 from ...data import Axes, Measurement, Step
 from ...physics import Sample, steady_rise
-from ...physics.internal import Stack, columns
+from ...physics.internal import Stack, columns, crossing
 from .._inference.sensitivity import blank_waveform
 from .._objective.problem import Problem
 from .._objective.terms import Block
@@ -23,7 +24,7 @@ _HEADROOM = 0.9  # of the largest rise, since the sample is only roughly known
 
 @dataclass(frozen=True)
 class Candidate:
-    """One overlapped step, or a pair of opposite ones that share their time equally."""
+    """One overlapped step, or opposite ones that share their time equally."""
 
     steps: tuple[Step, ...]
     shortest: float
@@ -41,6 +42,14 @@ def _frequencies(limits: DesignLimits) -> list[float]:
     low, high = limits.lowest_frequency, limits.highest_frequency
     round_numbers = [step * 10.0**power for power in range(-2, 12) for step in (1, 2, 5)]
     return sorted({low, high, *(f for f in round_numbers if 1.5 * low < f < high / 1.5)})
+
+
+def _towards(distance: float, angle: float) -> tuple[float, float]:
+    x, y = (
+        math.trunc(1e8 * distance * part + math.copysign(1e-6, part)) / 1e8
+        for part in (np.cos(angle), np.sin(angle))
+    )
+    return x, y
 
 
 def candidates(sample: Sample, limits: DesignLimits, axes: Axes) -> Iterator[Candidate]:
@@ -69,15 +78,34 @@ def candidates(sample: Sample, limits: DesignLimits, axes: Axes) -> Iterator[Can
             distances = [radii * max(spot) for radii in _RADII if radii * max(spot) <= reach]
             for distance in distances if spot == smallest else ():
                 for angle in angles:
-                    x, y = (
-                        math.trunc(1e8 * distance * part + math.copysign(1e-6, part)) / 1e8
-                        for part in (np.cos(angle), np.sin(angle))
-                    )
+                    x, y = _towards(distance, angle)
                     pair = (
                         step.model_copy(update={"offset": (s * x + 0.0, s * y + 0.0)})
                         for s in (1, -1)
                     )
                     yield Candidate(tuple(pair), 2 * shortest)
+    if limits.far_face:
+        yield from _on_far_face(sample, limits, axes, smallest, angles)
+
+
+def _on_far_face(
+    sample: Sample, limits: DesignLimits, axes: Axes, spot: tuple[float, float], angles: Array
+) -> Iterator[Candidate]:
+    """Opposite offsets, with the plate turned too unless the zero is known."""
+    seconds, spread = crossing(sample, axes)
+    usual = Step(frequency=1, spot=spot, power=safe_power(sample, spot, limits, axes), duration=1)
+    turns = (False,) if sample.bench.knows_back_zero else (False, True)
+    distances = {min(max(part * spread, max(spot)), limits.largest_offset) for part in (0.4, 0.8)}
+    frequencies = [f for f in _frequencies(limits) if 0.1 < math.pi * f * seconds < 12]
+    for frequency, distance, angle in product(frequencies, sorted(distances), angles[:2]):
+        x, y = _towards(distance, angle)
+        steps = tuple(
+            usual.replace(
+                frequency=frequency, offset=(s * x + 0.0, s * y + 0.0), probe="back", turned=turned
+            )
+            for turned, s in product(turns, (1, -1))
+        )
+        yield Candidate(steps, len(steps) * max(limits.shortest_step, _FEWEST_PERIODS / frequency))
 
 
 def expected_blocks(problem: Problem, z: Array) -> list[Block]:
@@ -106,13 +134,15 @@ def information(
     """[candidate, variable, variable]: JᵀJ/σ² of one second's averaging."""
     # Under Fourier's law the two steps of a pair tell the same, but for the offset's zero.
     is_symmetric = sample.flux == "fourier" and not any(
-        "zero" in n for n in (*sample.fitted(), *sample.inputs())
+        n.startswith("bench.zero") for n in (*sample.fitted(), *sample.inputs())
     )
     owners, steps = zip(
         *(
             (n, step)
             for n, each in enumerate(choices)
-            for step in each.steps[: 1 if is_symmetric else 2]
+            for step in (
+                each.steps[:1] if is_symmetric and each.steps[0].probe == "front" else each.steps
+            )
         ),
         strict=True,
     )

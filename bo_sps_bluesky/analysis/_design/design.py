@@ -12,6 +12,7 @@ from rich.console import Group, RenderableType
 from ...core import Array, InputError, to_number, with_prefix
 from ...data import IDENTITY, Axes, Recipe, Step, check_axes
 from ...physics import Sample
+from ...physics.internal import about_temperature
 from .._inference.estimates import Findings, assess
 from .._inference.quantities import Quantity, quantities
 from .._inference.warnings import about_undetermined
@@ -120,7 +121,8 @@ def choose_steps(
 ) -> list[Step]:
     """The best steps to add to those already `taken`, within `budget` seconds."""
     choices = list(candidates(sample, limits, axes))
-    space = problem_of(sample, choices[0].steps, axes).space
+    space = problem_of(sample, [*choices[-1].steps, *taken], axes).space
+    sample = space.sample  # with any unknowns that the far face brings
     z = starting_point(space)
     asked = target_fractions(space, z, wanted, target)
     rates, known = information(sample, choices, limits, axes, z), np.zeros((len(z), len(z)))
@@ -190,6 +192,7 @@ def _outcome(
     sizes = quantities(space, solution.z)
     unmet = [name for name in fractions if name not in findings.parameters]
     warnings = list(about_undetermined(solution, findings)) if unmet else []
+    warnings += about_temperature(sample)
     warnings += [
         f"{name} has no value for the rough sample as it is."
         for name in unmet

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from ...core import Duration, Frequency, InputError, Length, Power, Spot, Value, in_units
 from ...physics import Sample
-from ...physics.internal import with_beam_uncertainties
+from ...physics.internal import Ambient, with_beam_uncertainties
 
 
 class DesignLimits(Value):
@@ -34,9 +34,12 @@ class DesignLimits(Value):
     offset_uncertainty: Annotated[float, Field(ge=0, lt=1), in_units("")] = Field(
         default=0.0, description="the relative 2σ of the offset's scale"
     )
+    ambient: Ambient | None = Field(default=None, description="for samples that state none")
+    far_face: bool = Field(default=False, description="whether the probe can read a plate's back")
 
     def applied_to(self, sample: Sample) -> Sample:
         """The sample with the beams' uncertainties, where its own bench table states none."""
+        sample = sample.replace(ambient=sample.ambient or self.ambient)
         own = {"spot_scale": self.spot_uncertainty, "offset_scale": self.offset_uncertainty}
         return with_beam_uncertainties(sample, {key: width for key, width in own.items() if width})
 

@@ -11,6 +11,7 @@ from ...physics import Sample
 from .._inference.quantities import Quantity, quantities
 from .._inference.sensitivity import blank_waveform
 from .._objective.space import Space
+from .._objective.unknowns import BACK_ZERO
 from .._report.fit_result import FitResult
 from .._solver.solve import starting_point
 
@@ -32,7 +33,8 @@ def _wanted_quantities(space: Space, z: Array, wanted: Sequence[str] | None) -> 
     if not space.fitted:
         raise InputError('fit: nothing is marked to be fitted: add, say, fit = ["k"] to a layer')
     every = {name: q for name, q in quantities(space, z).items() if not q.key.startswith("_")}
-    names = [wanted] if isinstance(wanted, str) else wanted or space.sample.fitted()
+    fitted = [name for name in space.sample.fitted() if not name.endswith(BACK_ZERO)]
+    names = [wanted] if isinstance(wanted, str) else wanted or fitted
     for name in names:
         if name not in every:
             raise InputError(

@@ -1,0 +1,115 @@
+"""Air, the far face, absorption and TDTR: their cost, their error, and what one plate gives.
+
+python -m benchmarks.planes [plates]
+"""
+
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from bo_sps_bluesky import Sample, waveform
+from bo_sps_bluesky.analysis import fit
+from bo_sps_bluesky.core import ResolutionWarning
+from bo_sps_bluesky.data import Measurement
+from bo_sps_bluesky.interactive import run_engine
+from bo_sps_bluesky.plans import calibrate_reference, measure_tensor
+from bo_sps_bluesky.sim import WITNESS, Faults, simulated_bench
+from bo_sps_bluesky.storage import measurement_from_run
+from tests.analysis import synthetic, test_far_face, test_tdtr
+from tests.physics import brute_force
+
+
+def seconds(work: Callable[[], object], repeats: int) -> float:
+    """The least processor time of some repeats."""
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        work()
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def costs() -> None:
+    """Each as a multiple of the plain case."""
+    plain = synthetic.coated(synthetic.AT_CUT)
+    absorbing = synthetic.coated(synthetic.AT_CUT, film={"absorption_depth": 8e-9})
+    signal = partial(waveform, frequency=100, spot=8e-6, offset=(4e-5, 0))
+    usual = seconds(partial(signal, plain), 200)
+    for name, work in {
+        "in air": partial(signal, plain.replace(ambient="air")),
+        "absorbed in depth": partial(signal, absorbing),
+        "on the far face": partial(signal, test_far_face.TRUTH, probe="back"),
+    }.items():
+        print(f"a waveform {name}: {seconds(work, 50) / usual:.1f} plain ones")
+    eight = synthetic.measure(plain, synthetic.guess(synthetic.UNIAXIAL_GUESS))
+    scan = test_tdtr.scan_of(test_tdtr.of_silicon(), 1e-2)
+    pulsed = Measurement(sample=test_tdtr.START, datasets=[scan])
+    ratio = seconds(partial(fit, pulsed), 5) / seconds(partial(fit, eight), 5)
+    print(f"a TDTR fit: {ratio:.2f} fits of eight waveforms", flush=True)
+
+
+def errors(count: int) -> None:
+    """Far-face waveforms against a separate solution, as fractions of their own swing."""
+    rng, found = np.random.default_rng(0), []
+    while len(found) < count:
+        sample, *setting = brute_force.random_plate(rng, ("fourier", "paper")[len(found) % 2])
+        with warnings.catch_warnings(action="error", category=ResolutionWarning):
+            try:
+                ours = waveform(sample, *setting, probe="back")
+            except ResolutionWarning:
+                continue
+        expected = brute_force.waveform(sample, *setting, probe="back")
+        found.append(np.abs(ours - expected).max() / np.ptp(expected))
+    print(f"{count} far faces: median error {np.median(found):.1e}, worst {max(found):.1e}")
+
+
+def one_plate(seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """The errors and 2σ of the six elements and C, with every input off as it is said to be."""
+    rng, (film, crystal, back) = np.random.default_rng(seed), test_far_face.START.layers
+    told = test_far_face.START.replace(
+        layers=[
+            film.replace(G=6e7, fit=["G"], uncertainty=synthetic.FILM_ERRORS),
+            crystal.replace(uncertainty={"thickness": "1 %", "G": "50 %"}),
+            back.replace(uncertainty=synthetic.FILM_ERRORS),
+        ]
+    )
+    truth: Sample = synthetic.with_drawn_inputs(test_far_face.TRUTH, told, rng)
+    faults = Faults(
+        back_zero=tuple(rng.normal(0, 5e-6, 2)),
+        spot_scale=rng.normal(1, 0.01),
+        offset_scale=rng.normal(1, 0.0025),
+    )
+    bench, RE = simulated_bench(truth, seed=seed, faults=faults), run_engine(table=False)
+    RE(calibrate_reference(bench, told, position=WITNESS))
+    documents: list = []
+    RE(measure_tensor(bench, told, far_face=True), lambda *pair: documents.append(pair))
+    result, true = fit(measurement_from_run(_Run(documents))), truth.parameters()
+    names = [f"crystal.{key}" for key in (*synthetic.SIX, "C")]
+    scales = np.array([7.5] * 6 + [1.94e6])  # the mean conductivity, and C
+    misses = [result[name].value - true[name] for name in names]
+    return misses / scales, [result[name].uncertainty for name in names] / scales
+
+
+class _Run:
+    def __init__(self, documents: list) -> None:
+        self.documents = lambda: documents
+
+
+def main(count: int) -> None:
+    """Print the figures of the manual."""
+    costs()
+    errors(count)
+    misses, widths = np.swapaxes([one_plate(seed) for seed in range(count)], 0, 1)
+    print(
+        f"{count} plates, over the mean conductivity or C: rms error "
+        f"{np.sqrt(np.mean(misses**2, axis=0)).max():.1%} at most, largest 2σ {widths.max():.1%}; "
+        f"{np.mean(np.abs(misses) < widths):.0%} of the intervals hold the truth"
+    )
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 20)
