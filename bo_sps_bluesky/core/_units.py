@@ -30,17 +30,28 @@ _SPELLINGS = str.maketrans(
     }
 )
 _LONGEST_QUANTITY = 80
+_PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "m": 1e-3, "": 1.0, "k": 1e3, "M": 1e6, "G": 1e9}
+_PREFIXED = ("m", "s", "Hz", "W", "V", "A", "K", "W/(m K)", "W/(m² K)", "J/(m³ K)")
+# The manual's own spellings, by the unit given and the unit wanted, which need no pint.
+_USUAL = {
+    (prefix + spelt, unit): factor
+    for unit in _PREFIXED
+    for spelt in (unit, unit.replace("²", "^2").replace("³", "^3"))
+    for prefix, factor in _PREFIXES.items()
+} | {("%", ""): 0.01, ("min", "s"): 60.0, ("deg", "degree"): 1.0, ("°", "degree"): 1.0}
 
 
 @cache
 def _registry() -> Any:
-    import pint  # half a second, so only when a string needs it
+    import pint  # half a second, so only when an unusual unit needs it
 
     return pint.UnitRegistry()
 
 
 @lru_cache(maxsize=256)
 def _factor(given: str, wanted: str) -> float:
+    if (given, wanted) in _USUAL:
+        return _USUAL[given, wanted]
     try:
         return _literal_factor(given, wanted)
     except InputError:

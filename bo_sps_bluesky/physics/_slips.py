@@ -33,12 +33,17 @@ def _taken(content: dict[str, Any], keys: tuple[str, ...], unit: str) -> float |
     return value
 
 
+def _is_rather_in(content: Mapping[str, Any], key: str, unit: str) -> bool:
+    """The key's own unit is tried first, since that is read quickly."""
+    return not _is_in(content.get(key), UNITS[key]) and _is_in(content.get(key), unit)
+
+
 def with_g_and_c(layer: Mapping[str, Any]) -> dict[str, Any]:
     """A layer's table, with G for a boundary resistance, and C for density times specific heat."""
     content = dict(layer)
-    if _is_in(content.get("G"), "m² K/W") and not content.keys() & set(_RESISTANCE):
+    if _is_rather_in(content, "G", "m² K/W") and not content.keys() & set(_RESISTANCE):
         content["resistance"] = content.pop("G")
-    if _is_in(content.get("C"), "J/(kg K)") and not content.keys() & set(_DENSITY):
+    if _is_rather_in(content, "C", "J/(kg K)") and not content.keys() & set(_DENSITY):
         raise InputError(
             'C: is a specific heat, per mass. Add the density, as in density = "2.7 g/cm3"'
         )

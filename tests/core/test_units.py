@@ -68,3 +68,10 @@ def test_doubtful_quantity_is_refused(text, unit, message):
 )
 def test_value_is_shown_with_a_prefix(value, text):
     assert with_prefix(value, "m") == text
+
+
+def test_units_that_are_read_without_pint_agree_with_it():
+    from bo_sps_bluesky.core._units import _USUAL, _literal_factor
+
+    for (given, wanted), factor in _USUAL.items():
+        assert factor == pytest.approx(_literal_factor(given, wanted), rel=1e-14, abs=0)
