@@ -1,28 +1,75 @@
 """Gathers the commands, and turns the package's errors into one line and an exit code."""
 
+import atexit
+import gc
 import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Annotated, Any
 
 import typer
 
 from ..core import BoSpsError, spell_out_unprintable
 from . import _analysis, _bench, _design, _init, _show, _storage
+from ._help import PlainCommand
 
 app = typer.Typer(
     help="Measure and fit thermal conductivity tensors by the BO-SPS method.",
     no_args_is_help=True,
-    add_completion=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
 for commands in (_analysis, _show, _design, _bench, _storage, _init):
+    for command in commands.app.registered_commands:
+        command.cls = PlainCommand
     app.add_typer(commands.app)
+
+
+def _print_version(is_wanted: bool) -> None:
+    if is_wanted:
+        from importlib.metadata import version
+
+        print(f"bo-sps {version('bo-sps-bluesky')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Show the version and exit."
+        ),
+    ] = False,
+) -> None:
+    pass
+
+
+def _print_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """Searching the imports' many lasting objects for garbage would take a fifth of the time."""
+    usual = gc.get_threshold()
+    gc.set_threshold(10_000, 10, 100)
+    atexit.register(gc.freeze)  # the last search, on the way out
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def main() -> None:
     """Run the command line."""
     spell_out_unprintable(even_in_utf8=True)  # a file's name may be no valid text
     try:
-        app(prog_name="bo-sps")
+        with _collecting_seldom(), warnings.catch_warnings():
+            warnings.showwarning = _print_warning
+            app(prog_name="bo-sps")
     except (BoSpsError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(1)

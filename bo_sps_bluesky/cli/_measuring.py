@@ -1,7 +1,5 @@
 """From a bench to a stored result, for `demo` and `measure`."""
 
-import sys
-import warnings
 from typing import Any
 
 from bluesky.utils import RunEngineInterrupted
@@ -16,16 +14,11 @@ from ..plans import measure_tensor
 from ..storage import Catalog
 
 
-def _print_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr)
-
-
 def measure_and_fit(
     bench: Bench, sample: Sample, recipe: Recipe | None, location: str, md: dict[str, Any]
 ) -> FitResult:
     """Measure, store, read the run back, fit it and store the result."""
-    with Catalog(location) as catalog, warnings.catch_warnings():
-        warnings.showwarning = _print_warning
+    with Catalog(location) as catalog:
         bench.use_catalog(catalog)
         engine: Any = run_engine(catalog)
         engine.log.logger.disabled = True  # it would add a traceback to every error's message
@@ -39,7 +32,7 @@ def measure_and_fit(
             ) from None
         print(f"Run {uid:.8} is in the catalog {location}")
         try:
-            result = fit(catalog[uid])
+            result = fit(catalog.measurement(uid, quickly=True))
         except BoSpsError as error:
             raise FitError(f"run {uid:.8} is stored, but was not fitted: {error}") from None
         catalog.store_result(result.to_dict(), [uid])

@@ -234,3 +234,52 @@ def test_init_writes_the_profile_and_keeps_a_users_changes(run):
     assert Path("lab/devices/simulated.toml").read_text() == "mine"
     assert list(Path("lab/profile_collection/startup").glob("*.py"))
     assert run("fit", "lab/analysis/silica-job.toml")[0] == 0
+
+
+def test_version_and_short_help(run):
+    from importlib.metadata import version
+
+    assert run("--version") == (0, f"bo-sps {version('bo-sps-bluesky')}\n", "")
+    assert run("-h") == run("--help")
+    assert run("fit", "-h") == run("fit", "--help")
+
+
+def test_help_has_whole_summaries_and_no_python_types(run):
+    import re
+
+    import typer
+
+    from bo_sps_bluesky.cli._app import app
+
+    overview = " ".join(run("-h")[1].split())
+    for name, command in typer.main.get_command(app).commands.items():
+        assert " ".join(command.help.partition("\n\n")[0].split()) in overview
+        assert not re.search(r"<[\w ,|]+[>\[]|x[<>]=|\bNone\b", run(name, "-h")[1]), name
+
+
+@pytest.mark.parametrize(
+    ("typed", "offered"),
+    [
+        ("bo-sps sens", "sensitivity"),
+        ("bo-sps fit --rep", "--report"),
+        ("bo-sps fit --flux p", "paper"),
+    ],
+)
+def test_the_shell_completes_commands_options_and_choices(run, monkeypatch, typed, offered):
+    monkeypatch.setenv("_BO_SPS_COMPLETE", "complete_bash")
+    monkeypatch.setenv("COMP_WORDS", typed)
+    monkeypatch.setenv("COMP_CWORD", str(typed.count(" ")))
+    assert run()[1].split() == [offered]
+
+
+def test_a_plain_fit_loads_neither_pint_nor_the_catalog(tmp_path):
+    code = f"""
+import sys
+from bo_sps_bluesky.cli import main
+sys.argv = ["bo-sps", "fit", {JOB!r}]
+try:
+    main()
+except SystemExit:
+    print(sorted({{"pint", "tiled", "bluesky", "matplotlib.figure", "jinja2"}} & set(sys.modules)))
+"""
+    assert python(code, tmp_path).splitlines()[-1] == "[]"
