@@ -36,6 +36,15 @@ def spell_out_unprintable(*, even_in_utf8: bool = False) -> None:
     """Have standard output and error write "sigma" for a σ that they cannot encode, and not raise.
 
     What they could write before is written as before.
+
+    Parameters
+    ----------
+    even_in_utf8 : bool, optional
+        Whether to treat UTF-8 streams so too, which only a broken character can trouble.
+
+    Examples
+    --------
+    >>> spell_out_unprintable()
     """
     codecs.register_error("bo-sps", _spell_out)
     for stream in (sys.stdout, sys.stderr):

@@ -25,7 +25,24 @@ class ResolutionWarning(UserWarning):
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """The end of a message about an unknown name: the likeliest meaning, or all the choices."""
+    """The end of a message about an unknown name: the likeliest meaning, or all the choices.
+
+    Parameters
+    ----------
+    word : str
+        The unknown name.
+    choices : iterable of str
+        The known ones.
+
+    Returns
+    -------
+    str
+
+    Examples
+    --------
+    >>> suggest("ofset", ["offset", "spot"])
+    "did you mean 'offset'?"
+    """
     by_lower_case = {choice.lower(): choice for choice in choices}
     close = get_close_matches(word[:80].lower(), by_lower_case, n=1)
     if close:

@@ -43,7 +43,27 @@ def _is_garbled(raw: bytes, content: object) -> bool:
 
 
 def decode_text(raw: bytes) -> str:
-    """Text from UTF-8, UTF-16, UTF-32 or a Windows code page, with plain newlines."""
+    """Text from UTF-8, UTF-16, UTF-32 or a Windows code page, with plain newlines.
+
+    Parameters
+    ----------
+    raw : bytes
+        A file's content.
+
+    Returns
+    -------
+    str
+
+    Raises
+    ------
+    InputError
+        If it is marked as UTF-16 or UTF-32, and is not.
+
+    Examples
+    --------
+    >>> decode_text("8 µm".encode("cp1252"))
+    '8 µm'
+    """
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     if encoding is None and b"\0" in raw[:200]:
         encoding = "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
@@ -75,7 +95,27 @@ def _hint(error: tomllib.TOMLDecodeError, text: str) -> str:
 
 
 def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """The tables of a TOML file. Any fault is an InputError that names the file."""
+    """The tables of a TOML file. Any fault is an InputError that names the file.
+
+    Parameters
+    ----------
+    path : str or path
+        The file, in any encoding that `decode_text` takes.
+
+    Returns
+    -------
+    dict
+
+    Raises
+    ------
+    InputError
+        If it cannot be read, is past a limit, or is not TOML.
+
+    Examples
+    --------
+    >>> read_toml("analysis/silica-job.toml")["data"][0]["frequency"]
+    '100 Hz'
+    """
     try:
         with Path(path).open("rb") as file:
             size = os.fstat(file.fileno()).st_size or MAX_TOML_BYTES  # a pipe has none
@@ -100,5 +140,21 @@ def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
 
 
 def printable(text: object) -> str:
-    """A name cannot move the cursor or start a new line."""
+    """A name cannot move the cursor or start a new line.
+
+    Parameters
+    ----------
+    text : object
+        What a user typed.
+
+    Returns
+    -------
+    str
+        With control characters as their escapes.
+
+    Examples
+    --------
+    >>> printable("quartz" + chr(27)).isprintable()
+    True
+    """
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))

@@ -79,6 +79,14 @@ class Value(BaseModel, metaclass=_PlainErrors):
     """A plain value: it goes into a file or a start document and comes back equal.
 
     Every fault is one InputError that names the field.
+
+    Examples
+    --------
+    >>> from bo_sps_bluesky.core import Length
+    >>> class Film(Value):
+    ...     thickness: Length
+    >>> Film(thickness="100 nm").to_dict()
+    {'thickness': 1e-07}
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)

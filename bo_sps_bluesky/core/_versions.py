@@ -13,5 +13,16 @@ def _installed() -> dict[str, str]:
 
 
 def versions() -> dict[str, str]:
-    """The versions of Python, this package and the libraries that shape its numbers."""
+    """The versions of Python, this package and the libraries that shape its numbers.
+
+    Returns
+    -------
+    dict
+        Each version, by its package's name.
+
+    Examples
+    --------
+    >>> "numpy" in versions()
+    True
+    """
     return dict(_installed())
