@@ -119,6 +119,7 @@ def test_no_other_column_stands_in_for_an_empty_one(tmp_path, data, empty):
         ("Frequency unit: MHz\nFrequency,Phase", 1e6),
         ("# Bandwidth (kHz): 3\n# reference frequency 20 MHz\nf,phase", 1),
         ("X1(Frequency),Y1(Theta)", 1),
+        ("# all in K Hz\nf,phase", 1e3),
     ],
 )
 def test_a_unit_counts_wherever_it_is_stated(tmp_path, heading, scale):
@@ -146,6 +147,9 @@ def test_headings_between_spaces_keep_their_columns(tmp_path, heading):
         ("f,R,Ref phase", SWEEP, "no column of phases"),
         ("f,Phase,Ref phase", SWEEP + "columns = [1, 3]", "the pump's"),
         ("f,Ref phase,Phase", SWEEP, r"reference_columns = \[1, 2\]"),
+        ("log10(f),R,Phase", SWEEP, "not the frequency itself"),
+        ("f (x1000 Hz),R,Phase", SWEEP, "set frequency_unit"),
+        ("f,R,tan(phi)", SWEEP, "is a ratio"),
         ("X1,Y1,Y2", SWEEP, "plot's axes"),
         ("Time (s),R,Phase", SWEEP + "columns = [1, 3]", "not the frequency"),
         ("Frequency,R,Phase", WAVEFORM + "columns = [1, 2]", 'kind = "sweep"'),
@@ -174,3 +178,38 @@ def test_a_scan_takes_the_columns_of_its_frequency_or_all_of_them(tmp_path, head
     (found,) = load_job(write_job(tmp_path, content, 'kind = "scan"\nspot = "8 um"'))
     assert [each.frequency for each in found.datasets] == [1e4, 2e4]
     np.testing.assert_array_equal(found.datasets[0].phase, SCAN_PHASE / 2)
+
+
+@pytest.mark.parametrize(
+    ("heading", "along", "reading", "cause", "advice"),
+    [
+        ("omega (rad/s),phase", 2 * np.pi * HERTZ, PHASE, "angular", 'frequency_unit = "rad/s"'),
+        ("f,ratio", HERTZ, -Z.real / Z.imag, "is a ratio", 'phase_unit = "ratio"'),
+        ("f,phase", HERTZ / 1e3, PHASE, "reach only 1000", 'frequency_unit = "kHz"'),
+        ("f,CH2", HERTZ, PHASE, "by its place alone", "columns = [1, 2]"),
+    ],
+    ids=["angular", "ratio", "no unit", "no role"],
+)
+def test_advice_gives_the_right_numbers_when_followed(
+    tmp_path, heading, along, reading, cause, advice
+):
+    content = f"{heading}\n{rows(along, reading)}"
+    try:
+        (message,) = load_job(write_job(tmp_path, content, SWEEP))[0].warnings
+    except InputError as error:
+        message = str(error)
+    assert cause in message
+    assert advice.split()[0] in message
+    (found,) = load_job(write_job(tmp_path, content, SWEEP + advice))
+    np.testing.assert_allclose(
+        [found.datasets[0].frequency, found.datasets[0].phase], [HERTZ, PHASE]
+    )
+    assert found.warnings == ()
+
+
+def test_a_damaged_first_row_is_not_dropped_in_silence(tmp_path):
+    content = "f,R,Phase,Notes\n" + rows(HERTZ, np.abs(Z), PHASE, end=",\n").replace(
+        ",", ",about ", 1
+    )
+    with pytest.raises(InputError, match="line 2: 'about"):
+        read(tmp_path, content, SWEEP)

@@ -105,6 +105,11 @@ SAMPLED = {
     "a chosen channel": (rows(-THRICE, THRICE), f"time_step = {STEP}\ncolumns = 2"),
     "in the heading": (f"CH1(V),t0 = 0s, tInc = {STEP},\n" + rows(THRICE, end=",,\n"), ""),
     "in rows": (f"Record Length,384\nSample Interval,{STEP}\n\nCH1\n" + rows(THRICE), ""),
+    "beside dates": (
+        f"waveform\t[0]\nt0\t01/02/2020 10:00:00\ndelta t\t{STEP}\n\ntime\tY[0]\n"
+        + rows(["01/02/2020 10:00:00.1"] * 384, THRICE, separator="\t", form="{}"),
+        "",
+    ),
     "with a unit": (f"# dt: {1e6 * STEP} us\n" + rows(THRICE), ""),
     "as a rate": (
         "Sample rate: 25.6 kSa/s\nIndex;Volt\n" + rows(range(384), THRICE, separator=";"),

@@ -143,7 +143,8 @@ def _starting_curves(measurement: Measurement) -> list[Curve]:
     datasets = tuple(each for each in measurement.datasets if not why_unusable(each))
     if not datasets:
         return []
-    problem = Problem([Measurement(sample=measurement.sample, datasets=datasets[:_MOST_PANELS])])
+    first = Measurement(sample=measurement.sample, datasets=datasets[:_MOST_PANELS])
+    problem = Problem([first], probes=["bench.spot_scale"])  # it needs a variable, fitted or not
     blocks = problem.evaluate(np.zeros(len(problem.space.variables)))
     return [term.curve(block) for term, block in zip(problem.terms, blocks, strict=True)]
 

@@ -92,7 +92,7 @@ class Entry(Value):
     sheet: _Label | None = None
     record: Annotated[int | Literal["all"], BeforeValidator(_check_record)] | None = None
     time_unit: Annotated[str, _unit_among(SECONDS | DEGREES | PERIODS | {"bin": 1})] | None = None
-    frequency_unit: Annotated[str, _unit_among(HERTZ)] | None = None
+    frequency_unit: Annotated[str, _unit_among(HERTZ | {"rad/s": 1})] | None = None
     offset_unit: Annotated[str, _unit_among(METRES)] | None = None
     phase_unit: Annotated[str, _unit_among(DEGREES | {"ratio": 1})] | None = None
 

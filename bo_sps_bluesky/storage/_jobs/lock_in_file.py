@@ -1,5 +1,6 @@
 """A frequency sweep, or offset scans, from a table."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,12 @@ class _Readings(NamedTuple):
 
 
 def _hertz(source: Source, column: Column, key: str) -> str:
+    given, name = source.entry.frequency_unit, column.name
+    is_angular = re.search(r"(?i)omega|ω|^w$", name) and not (given or headings.unit(name, HERTZ))
+    if (is_angular or "rad/s" in name) and given != "rad/s":
+        raise InputError(f'{column} is an angular frequency: set frequency_unit = "rad/s"')
+    if not given and re.search(r"[x×*] ?10|10\^", name):
+        raise InputError(f"the unit in {name!r:.60} is not plain: set frequency_unit")
     if unit := source.unit_of(column, "frequency", "frequency_unit", HERTZ, key=key):
         return unit
     caption = source.table(key).caption
@@ -32,6 +39,11 @@ def _hertz(source: Source, column: Column, key: str) -> str:
     if is_other or headings.unit(caption, HERTZ) not in (None, "hz"):
         heading = column.name or caption
         raise InputError(f"the unit in {heading!r:.60} is not plain: set frequency_unit")
+    if (highest := np.nanmax(column.values, initial=0)) < 5e4 and key == "file":
+        source.warnings.append(
+            f"The frequencies in {source.entry.file} have no unit and were read as Hz, but reach "
+            f'only {highest:g}: set frequency_unit = "Hz", "kHz" or "MHz".'
+        )
     return "hz"
 
 
@@ -55,6 +67,12 @@ def _degrees(source: Source, column: Column, key: str, of: str) -> Array:
     caption = source.table(key).caption
     if not unit and DEGREES.get(headings.unit(caption, DEGREES) or "", 1) != 1:
         raise InputError(f"the unit in {caption!r:.60} is not plain: set phase_unit")
+    is_chosen = source.entry.columns or source.entry.phase_unit or of
+    if column.name and headings.role(column.name) != "phase" and not is_chosen:
+        source.warnings.append(
+            f"In {source.entry.file}, {column} was taken for the phase by its place alone. If "
+            "that is right, say so with columns. A lock-in's X and Y must be headed so."
+        )
     if not unit and not of and np.nanmax(np.abs(column.values), initial=0) <= 2 * np.pi:
         source.warnings.append(
             f"The phases in {source.entry.file} were read as degrees, but are small enough to be "
@@ -69,7 +87,7 @@ def _values(source: Source, found: LockInColumns, kind: str, key: str, of: str) 
     """In Hz or metres, and degrees. `of` says whose they are, if not the probe's."""
     is_sweep, readings = kind == "sweep", found.readings
     unit = (_hertz if is_sweep else _metres)(source, found.along, key)
-    along = found.along.values * (HERTZ | METRES | {"mHz": 1e-3})[unit]
+    along = found.along.values * (HERTZ | METRES | {"mHz": 1e-3, "rad/s": 0.5 / np.pi})[unit]
     source.take("frequency" if is_sweep else "offset", found.along, unit, key)
     if "x" in readings:
         x, y = readings["x"], readings["y"]

@@ -1,5 +1,6 @@
 """Which column of a table is which. None is ever used against what its heading says."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -64,6 +65,8 @@ def check_axis(column: Column, kind: str) -> None:
     wanted, found = _AXIS_OF_KIND[kind], role(column.name)
     allowed = {None, wanted, "x", "y"} | ({"phase"} if kind == "waveform" else set())
     is_volts = headings.dimension(column.name) == "volts"
+    if re.match(r"(?i)\W*(?:log|ln\b|lg\b|sqrt|√|1/)", column.name):
+        raise InputError(f"{column} is not the {wanted} itself: save that in its place")
     if found in allowed and not is_volts:
         return
     other = next((name for name, axis in _AXIS_OF_KIND.items() if axis == found), None)
@@ -143,9 +146,9 @@ def _why_no_signal(column: Column, of_probe: bool) -> str | None:
     found = role(column.name)
     if of_probe and headings.is_of_pump(column.name):
         return "the pump's or a trigger's"
-    if found in ("time", "frequency", "offset", "phase", "ratio") or (
-        of_probe and found == "error"
-    ):
+    if column.name == "T":  # a temperature
+        return None
+    if found in ("time", "frequency", "offset", "phase") or (of_probe and found == "error"):
         return f"{'an' if found[0] in 'aeo' else 'a'} {found}"
     return None
 
@@ -192,7 +195,8 @@ def waveform_columns(
         if time is signal:
             raise InputError(f"columns: {signal} is the time: name the signal too")
     else:
-        time, others = axis_and_others(table, "waveform") if has_time else (None, table.columns)
+        others = [column for column in table.columns if not is_counter(column)] or [first]
+        time, others = axis_and_others(table, "waveform") if has_time else (None, others)
         signal = _signal(table, time, at_frequency(others, hertz), of)
     check_filled(time, signal)
     check_one_frequency([signal], hertz)

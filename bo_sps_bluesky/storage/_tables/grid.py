@@ -64,14 +64,25 @@ def _is_row(cells: list[str], columns: list[int]) -> bool:
     return len(values) == len(columns) and (None not in values or len(cells) <= columns[-1] + 1)
 
 
+def _below_headings(lines: Sequence[str], split: Cells, columns: list[int]) -> int:
+    """Where rows may begin. With one column, a setting such as "delta t, 1e-6" looks like one."""
+    for i in reversed(range(min(len(lines) // 2, 60))):
+        cells = split(lines[i])
+        if not _is_row(cells, columns) and sum(map(bool, map(headings.named_role, cells))) > 1:
+            return i + 1
+    return 0
+
+
 def _with_damaged_rows(lines: Sequence[str], first: int, split: Cells, columns: list[int]) -> int:
     """The first row may be one line higher, if that has readings and follows the header."""
     if first == 0 or is_comment(lines[first - 1]):
         return first
     cells = split(lines[first - 1])
-    if len(columns) < 2 or not set(columns[1:]) <= set(_numeric(cells)):
+    if len(columns) < 2 or len(set(columns) - set(_numeric(cells))) > 1:
         return first
     follows_header = first > 1 and sum(map(bool, map(headings.role, split(lines[first - 2])))) > 1
+    if not set(columns[1:]) <= set(_numeric(cells)):
+        return first - (follows_header and len(cells) == len(split(lines[first])))
     return first - (follows_header or parse_either(cells[columns[0]]) is not None)
 
 
@@ -170,7 +181,8 @@ def read_grid(
     (several, columns), (count, single) = layout_of(sample, split), layout_of(sample, split, 1)
     if is_single := is_one_column(several, count, is_sampled=is_sampled):
         columns = single if is_sampled else []
-    rows = (i for i, line in enumerate(lines) if not is_comment(line) and line.strip())
+    start = _below_headings(lines, split, columns) if is_single and columns else 0
+    rows = (i for i in range(start, len(lines)) if not is_comment(lines[i]) and lines[i].strip())
     first = next((i for i in rows if _is_row(split(lines[i]), columns)), None) if columns else None
     if first is None:
         example = f", but lines such as {sample[len(sample) // 2][:60]!r}" if sample else ""

@@ -11,17 +11,17 @@ def _spelt(*groups: tuple[str, float | str]) -> dict:
 
 
 ROLES: dict[str, str] = _spelt(
-    ("time t binphase bin bins fraction zeit temps tiempo", "time"),
-    ("frequency freq f grid frequenz fréquence frecuencia", "frequency"),
+    ("time t binphase bin bins fraction zeit temps tiempo 时间", "time"),
+    ("frequency frequencies freq f grid frequenz fréquence frecuencia omega ω 频率", "frequency"),
     ("offset position pos distance displacement separation", "offset"),
-    ("phase phases pha theta xita phi angle arg θ φ", "phase"),
-    ("amplitude amp ampl r magnitude mag abs", "amplitude"),
+    ("phase phases pha ph phs theta xita phi angle angles arg θ φ 相位", "phase"),
+    ("amplitude amp ampl r magnitude mag abs intensity 幅值 振幅", "amplitude"),
     ("signal waveform voltage value probe", "signal"),
-    ("x vx vin inphase real re", "x"),
-    ("y vy vout quadrature imag im", "y"),
-    ("ratio", "ratio"),
+    ("x vx ux xrms vin inphase real re cos", "x"),
+    ("y vy uy yrms vout quadrature imaginary imag im sin", "y"),
+    ("ratio tan", "ratio"),
     ("error err noise std stdev stddev sd sigma uncertainty σ", "error"),
-    ("temperature temp power current pressure humidity dc", "other"),
+    ("temperature temp power current pressure humidity dc reflectance", "other"),
 )
 SECONDS: dict[str, float] = _spelt(
     ("s sec secs second seconds", 1.0),
@@ -36,7 +36,9 @@ DEGREES: dict[str, float] = _spelt(
     ("mrad", 0.18 / math.pi),
 )
 PERIODS: dict[str, float] = _spelt(("fraction period periods cycle cycles", 1.0))
-HERTZ: dict[str, float] = _spelt(("hz hertz", 1.0), ("khz", 1e3), ("mhz", 1e6), ("ghz", 1e9))
+HERTZ: dict[str, float] = _spelt(
+    ("hz hertz", 1.0), ("khz kilohertz", 1e3), ("mhz megahertz", 1e6), ("ghz", 1e9)
+)
 METRES: dict[str, float] = _spelt(
     ("m metre metres meter meters", 1.0),
     ("cm", 1e-2),
@@ -61,8 +63,29 @@ _DIMENSIONS: dict[str, Mapping[str, float]] = {
 }
 _UNITS = {word for known in _DIMENSIONS.values() for word in known}
 _WEAK = ("x", "y", "other", "signal")  # in "x offset" and "signal phase", the other word decides
-_OF_PUMP = {"ref", "reference", "pump", "trigger", "trig", "sync", "ttl", "clock", "chopper"}
-_OF_PROBE = {"probe", "corrected", "subtracted", "minus", "less", "difference", "on"}
+_OF_PUMP = {
+    "ref",
+    "reference",
+    "pump",
+    "trigger",
+    "trig",
+    "sync",
+    "ttl",
+    "clock",
+    "chopper",
+    "gate",
+}
+_OF_PROBE = {
+    "probe",
+    "corrected",
+    "subtracted",
+    "minus",
+    "less",
+    "difference",
+    "on",
+    "rel",
+    "relative",
+}
 _BRACKETS = re.compile(r"[(\[][^)\]]*[)\]]?")
 _WORD = re.compile(r"[^\W\d_]+|°")
 _JOINED = (
@@ -91,7 +114,8 @@ def _parts(word: str) -> list[str]:
 
 def words(text: str) -> list[str]:
     """The words of a heading. Case folding also makes one letter of µ and μ."""
-    return [part for word in _WORD.findall(text[:200]) for part in _parts(word)]
+    text = re.sub(r"(?i)\b([kmg]) (?=hz\b)", r"\1", text[:200])
+    return [part for word in _WORD.findall(text) for part in _parts(word)]
 
 
 def without_values(text: str, stand_in: str = " ") -> str:
@@ -102,6 +126,8 @@ def without_values(text: str, stand_in: str = " ") -> str:
 def dimension(heading: str) -> str | None:
     """What a heading's unit measures: time, phase, frequency, offset, volts or other."""
     text = without_values(heading)
+    if "%" in text or re.fullmatch(r"[VU]\d", text.strip()):
+        return "other" if "%" in text else "volts"
     marked = re.findall(r"(?:[(\[/_]|\bin )\s*([^\W\d_])\b", text.casefold())
     for word in reversed(words(text)):
         if len(word) > 1 or word in (*marked, "°", "º") or text.strip() == "V":
@@ -113,6 +139,8 @@ def dimension(heading: str) -> str | None:
 
 def named_role(text: str) -> str | None:
     """The role that some words name, whatever their unit."""
+    if text.strip() in ("I", "Q"):
+        return "x" if text.strip() == "I" else "y"
     for pattern, word in _JOINED:
         text = pattern.sub(word, text)
     roles = [ROLES[word] for word in words(text) if word in ROLES]
@@ -128,6 +156,8 @@ def named_role(text: str) -> str | None:
 def role(heading: str) -> str | None:
     """What a column holds, if its heading tells: by its name, its brackets, or else its unit."""
     outside = named_role(_BRACKETS.sub(" ", heading[:200]))
+    if outside == "time" and dimension(heading) == "other":
+        return "other"  # T (K)
     if outside not in (None, *_WEAK):
         return outside
     # A plot's axis has its true name in brackets, as in "Y1(Theta)".

@@ -71,9 +71,11 @@ def units_for(lines: Sequence[str], role: str, *known: Mapping[str, float]) -> s
         is_list = bool({"unit", "units"} & set(headings.words(text)[:2]))
         text = text if is_list else _SEPARATORS.sub(" next ", text)
         tokens = headings.words(headings.without_values(text, " setting "))
+        # Only a frequency is in kHz, so a line with no number needs no subject.
+        is_plain = role == "frequency" and not re.search(r"[\d,;\t\x1f]", line)
         subject = None
         for word in tokens:
-            if any(word in units for units in known) and (subject == role or is_list):
+            if any(word in units for units in known) and (subject == role or is_list or is_plain):
                 found.add("mHz" if word == "mhz" and "mHz" in line else word)
             elif word not in _FILLERS:
                 subject = headings.ROLES.get(word)
