@@ -128,7 +128,22 @@ def to_number(quantity: object, unit: str) -> float:
 
 
 def in_units(unit: str) -> BeforeValidator:
-    """Marks a float field that also takes a string with any unit convertible to `unit`."""
+    """Marks a float field that also takes a string with any unit convertible to `unit`.
+
+    Parameters
+    ----------
+    unit : str
+        The unit of the field's value.
+
+    Returns
+    -------
+    pydantic.BeforeValidator
+
+    Examples
+    --------
+    >>> in_units("m").func("8 um")
+    8e-06
+    """
     return BeforeValidator(lambda quantity: to_number(quantity, unit))
 
 

@@ -146,7 +146,7 @@ class Sweep(_LockIn):
         What is fitted.
     fit : sequence of {"delay", "phase"}, optional
         What the electronics add to the phase and the fit is to find: a delay, a constant, or both.
-    spot, offset, axes, probe, label
+    spot, offset, axes, probe, label : optional but for `spot`
         As for `Waveform`.
 
     Raises
@@ -181,9 +181,9 @@ class Scan(_LockIn):
         In Hz.
     position : array_like
         In m, or strings with units. It is added to the x of `offset`.
-    phase, amplitude, use, fit
+    phase, amplitude, use, fit : optional but for `phase`
         As for `Sweep`.
-    spot, offset, axes, probe, label
+    spot, offset, axes, probe, label : optional but for `spot`
         As for `Waveform`.
 
     Raises
@@ -230,7 +230,7 @@ class DelayScan(_AtBeams):
         Turn the readings so that V_out does not jump at zero delay.
     delay_line : {"pump", "probe"}, optional
         The beam whose path is changed. "pump" has the delay line after the modulator.
-    spot, offset, axes, probe, label
+    spot, offset, axes, probe, label : optional but for `spot`
         As for `Waveform`.
 
     Raises

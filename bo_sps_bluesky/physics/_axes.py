@@ -17,7 +17,27 @@ def turned_half(axes: Axes) -> Axes:
 
 
 def check_axes(axes: ArrayLike) -> Axes:
-    """The bench's x, y and z in the sample's frame, as exactly perpendicular unit vectors."""
+    """The bench's x, y and z in the sample's frame, as exactly perpendicular unit vectors.
+
+    Parameters
+    ----------
+    axes : 3 x 3 array_like
+        Three directions of any length, perpendicular to about a degree.
+
+    Returns
+    -------
+    tuple of three tuples of float
+
+    Raises
+    ------
+    InputError
+        If they are not perpendicular, or are left-handed.
+
+    Examples
+    --------
+    >>> check_axes([[0, 2, 0], [0, 0, 1], [1, 0, 0]])[0]
+    (0.0, 1.0, 0.0)
+    """
     try:
         rows = np.array(axes, dtype=float)
     except (TypeError, ValueError, OverflowError):

@@ -40,10 +40,25 @@ class Catalog:
 
     Parameters
     ----------
-    location : a folder, which is made if need be, or the URL of a Tiled server. The server's
-        key is read from TILED_API_KEY.
-    read_only : work beside the one writer that a folder can have.
-    wait : seconds to wait for another writer to close the folder.
+    location : str or path
+        A folder, which is made if need be, or the URL of a Tiled server. The server's key is
+        read from TILED_API_KEY.
+    read_only : bool, optional
+        Work beside the one writer that a folder can have.
+    wait : float, optional
+        Seconds to wait for another writer to close the folder.
+
+    Raises
+    ------
+    StorageError
+        If it cannot be opened; `CatalogBusyError` if another writer has it.
+
+    Examples
+    --------
+    >>> with Catalog("my-catalog") as catalog:
+    ...     (uid,) = catalog.import_file("analysis/silica-job.toml")
+    ...     catalog.measurement(uid).sample.name
+    'fused silica (simulated data)'
     """
 
     def __init__(
