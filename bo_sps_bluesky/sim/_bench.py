@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -10,8 +10,9 @@ from ..core import Value, in_units
 from ..data import IDENTITY, check_axes
 from ..devices import Bench, BenchFile
 from ..physics import Flux, Sample
+from ._faults import REALISTIC_FAULTS, TYPICAL_FAULTS, Faults
 from ._instruments import Emulators
-from ._optics import TYPICAL_FAULTS, Faults, SampleAt
+from ._optics import SampleAt
 from ._paper_cases import paper_sample
 
 _POSITIONER = {"driver": "ophyd", "factory": "ophyd:SoftPositioner"}
@@ -47,7 +48,10 @@ class SimulatorTable(Value):
     flux: Flux = Field(default="fourier", description="that the case obeys")
     seed: int = Field(default=0, ge=0)
     noise: Annotated[float, Field(ge=0), in_units("K")] = 1e-3
-    faulty: bool = Field(default=False, description="hide the typical faults in it")
+    faulty: bool | Literal["realistic"] = Field(
+        default=False, description='true hides the typical faults in it, and "realistic" all'
+    )
+    faults: dict[str, Any] = Field(default={}, description="changes to those, as in Faults")
 
 
 def simulated_bench(
@@ -63,12 +67,34 @@ def simulated_bench(
 
     Parameters
     ----------
-    sample : the truth, or a function of the stage's x and y in µm that gives it. By default,
-        the AT-cut quartz of the paper's case 4.
-    noise : in kelvin rms, in one bin after averaging for one second.
-    faults : what the calibration plans are there to find, such as TYPICAL_FAULTS.
-    axes : the bench's x, y and z in the sample's frame.
-    description : which instruments to emulate.
+    sample : Sample or callable, optional
+        The truth, or a function of the stage's x and y in µm that gives it. By default the
+        AT-cut quartz of the paper's case 4.
+    seed : int, optional
+        Of the noise.
+    noise : float, optional
+        In K rms, in one bin after averaging for one second.
+    faults : Faults, optional
+        What is wrong with it, such as `TYPICAL_FAULTS` or `REALISTIC_FAULTS`.
+    axes : 3 x 3 array_like, optional
+        The bench's x, y and z in the sample's frame.
+    description : BenchFile, optional
+        Which instruments to emulate.
+
+    Returns
+    -------
+    Bench
+        Dark, and with no calibration.
+
+    Raises
+    ------
+    InputError
+        For axes that cannot be.
+
+    Examples
+    --------
+    >>> simulated_bench(faults=Faults(halo="3 %"))
+    <simulated bench 'simulator'>
     """
     truth = paper_sample(4) if sample is None else sample
     sample_at = (lambda x, y: truth) if isinstance(truth, Sample) else truth
@@ -77,12 +103,37 @@ def simulated_bench(
     bench = Bench(description, emulators)
     emulators.optics.is_on_back = lambda: bool(bench.probe_on_back.get())
     emulators.optics.is_turned = lambda: bool(bench.sample_turned.get())
+    emulators.optics.clock = emulators.clock.now
     bench.connect()
     return bench
 
 
 def open_bench(path: str | os.PathLike[str], *, connect: bool = True) -> Bench:
-    """The bench of a file: simulated if the file has a [simulator] table, and only then."""
+    """The bench of a file: simulated if the file has a [simulator] table, and only then.
+
+    Parameters
+    ----------
+    path : path
+        A bench file.
+    connect : bool, optional
+        Whether to connect to real instruments now.
+
+    Returns
+    -------
+    Bench
+
+    Raises
+    ------
+    InputError
+        Naming the key of the file that is wrong.
+    InstrumentError
+        If an instrument does not answer.
+
+    Examples
+    --------
+    >>> open_bench("devices/simulated.toml")  # doctest: +SKIP
+    <simulated bench 'simulator'>
+    """
     description = BenchFile.load(path)
     if description.simulator is None:
         return Bench.load(path) if connect else Bench(description)
@@ -92,7 +143,8 @@ def open_bench(path: str | os.PathLike[str], *, connect: bool = True) -> Bench:
         if table.sample
         else paper_sample(table.case, table.flux)
     )
-    faults = TYPICAL_FAULTS if table.faulty else None
+    preset = {False: Faults(), True: TYPICAL_FAULTS, "realistic": REALISTIC_FAULTS}[table.faulty]
+    faults = Faults.from_dict(preset.to_dict() | table.faults, source=f"{path}: simulator, faults")
     return simulated_bench(
         truth, seed=table.seed, noise=table.noise, faults=faults, description=description
     )

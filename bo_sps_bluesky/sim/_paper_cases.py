@@ -30,12 +30,56 @@ def _crystal(case: int) -> tuple[str, dict[str, float]]:
 
 
 def paper_sample(case: int, flux: Flux = "fourier") -> Sample:
-    """The truth for the simulator: a crystal with the values that the paper found."""
+    """The truth for the simulator: a crystal with the values that the paper found.
+
+    Parameters
+    ----------
+    case : int
+        1 to 4, as in arXiv 2406.03131.
+    flux : {"fourier", "paper"}, optional
+        The law of heat flow that the sample obeys.
+
+    Returns
+    -------
+    Sample
+
+    Raises
+    ------
+    InputError
+        If the paper has no such case.
+
+    Examples
+    --------
+    >>> paper_sample(4).layers[1].kc
+    10.76
+    """
     return _sample(case, flux, {"G": 110e6}, _crystal(case)[1])
 
 
 def paper_guess(case: int, flux: Flux = "fourier") -> Sample:
-    """What a fit is told: the film, the paper's assumptions, and an isotropic start."""
+    """What a fit is told: the film, the paper's assumptions, and an isotropic start.
+
+    Parameters
+    ----------
+    case : int
+        1 to 4, as in arXiv 2406.03131.
+    flux : {"fourier", "paper"}, optional
+        The law of heat flow that the sample obeys.
+
+    Returns
+    -------
+    Sample
+
+    Raises
+    ------
+    InputError
+        If the paper has no such case.
+
+    Examples
+    --------
+    >>> paper_guess(1).fitted()
+    ['Al.G', 'quartz.kxx', 'quartz.kyy', 'quartz.C']
+    """
     elements = dict.fromkeys(("kxx", "kyy", "kzz"), _ROUGH_K)
     uniaxial = {"kc": _ROUGH_K, "ka": _ROUGH_K, "assume": "kc > ka"}
     known_capacity = {"uncertainty": {"C": "3 %"}}

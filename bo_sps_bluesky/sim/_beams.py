@@ -1,0 +1,116 @@
+"""The beams' true profiles, and the signal that the sample gives under them."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.special import j1
+
+from ..core import Array, Complex, ResolutionWarning
+from ..data import Axes
+from ..physics import Sample, frequency_response, waveform
+from ._faults import Faults
+
+_PUMP_OVER_RMS = 1.15
+_BARE_REFLECTANCE = 0.05  # of the metal's
+_TRIED_HARMONICS = 20
+
+Profile = list[tuple[float, Array]]
+"""A sum of Gaussians: each one's part of the power, and its matrix of squared 1/e² radii."""
+
+
+def rotation(degrees: float) -> Array:
+    """The matrix that turns a vector anticlockwise."""
+    cos, sin = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
+    return np.array([[cos, -sin], [sin, cos]])
+
+
+def profiles(radii: Array, faults: Faults) -> tuple[Profile, Profile]:
+    """The pump and the probe that make a spot of these rms radii."""
+    turn = radii[:, None] * rotation(faults.ellipse_angle)
+    shape = turn @ np.diag([faults.ellipse, 1 / faults.ellipse]) @ turn.T
+    core, blur = _PUMP_OVER_RMS**2 * shape, 4 * faults.jitter**2 * np.eye(2)
+    pump = [(1 - faults.halo, core + blur), (faults.halo, faults.halo_radius**2 * core + blur)]
+    return [each for each in pump if each[0]], [(1.0, (2 - _PUMP_OVER_RMS**2) * shape)]
+
+
+def reflectance(beam: Profile, inside: Array) -> float:
+    """Of a beam whose centre is this far, in m, inside each edge at a corner of the metal."""
+    on_metal = sum(
+        part * math.prod((1 + math.erf(x)) / 2 for x in inside * np.sqrt(2 / np.diag(squares)))
+        for part, squares in beam
+    )
+    return _BARE_REFLECTANCE + (1 - _BARE_REFLECTANCE) * on_metal
+
+
+@dataclass(frozen=True)
+class Scene:
+    """A sample under both beams. Its signals are in K for each watt absorbed."""
+
+    sample: Sample
+    axes: Axes
+    pump: Profile
+    probe: Profile
+    offset: Array
+    face: Any
+
+    def _along_own_axes(self, pump: Array) -> dict[str, Any]:
+        """The heat model's spots lie along its x and y, so turn all else instead."""
+        squares = (pump + self.probe[0][1]) / 2
+        (xx, xy), (_, yy) = squares
+        is_tilted = abs(xy) > 1e-12 * xx
+        turn = np.eye(3)
+        turn[:2, :2] = rotation(is_tilted * math.degrees(math.atan2(2 * xy, xx - yy)) / 2).T
+        flat = turn[:2, :2]
+        return {
+            "spot": np.sqrt(np.diag(flat @ squares @ flat.T)),
+            "offset": flat @ self.offset,
+            "axes": turn @ self.axes,
+            "probe": self.face,
+        }
+
+    def under_square_wave(self, hertz: float, **options: Any) -> Array:
+        """The probe's temperature over a period. The options are those of `waveform`."""
+        with warnings.catch_warnings(action="ignore", category=ResolutionWarning):
+            rises = [
+                part * waveform(self.sample, hertz, **self._along_own_axes(squares), **options)
+                for part, squares in self.pump
+            ]
+        return np.sum(rises, axis=0)
+
+    def at_harmonics(self, hertz: float, count: int) -> Complex:
+        """The response at `count` harmonics from zero, roughly: for small changes of the pump."""
+        tried = _some_harmonics(count)
+        with warnings.catch_warnings(action="ignore", category=ResolutionWarning):
+            setting = self._along_own_axes(self.pump[0][1])
+            return _at_all(tried, frequency_response(self.sample, hertz * tried, **setting), count)
+
+    def bump_slope(self, hertz: float, count: int, direction: Array) -> Complex:
+        """The surface's slope along a direction, over the expansion coefficient.
+
+        The surface of a half-space rises by the integral over depth of T exp(-kz), in Hankel
+        space. The substrate stands for the sample, with its mean conductivity.
+        """
+        substrate = self.sample.layers[
+            min(self.sample.heated_index + 1, len(self.sample.layers) - 1)
+        ]
+        conductivity = np.trace(substrate.tensor) / 3
+        square = np.trace(self.pump[0][1] + self.probe[0][1]) / 4
+        distance, tried = math.hypot(*self.offset), _some_harmonics(count)
+        step = min(0.2 / math.sqrt(square), 0.3 / distance)
+        k = np.arange(step / 2, 7 / math.sqrt(square), step)
+        q = np.sqrt(k * k + 2j * np.pi * hertz * tried[:, None] * substrate.C / conductivity)
+        height = np.exp(-k * k * square / 4) / (2 * np.pi * conductivity * q * (q + k))
+        outwards = -step * height @ (k * k * j1(k * distance))
+        return _at_all(tried, outwards * (direction @ self.offset) / distance, count)
+
+
+def _some_harmonics(count: int) -> Array:
+    return np.unique(np.round(np.geomspace(1, count, _TRIED_HARMONICS)))
+
+
+def _at_all(tried: Array, values: Complex, count: int) -> Complex:
+    return np.concatenate([[0], CubicSpline(np.log(tried), values)(np.log(np.arange(1, count)))])
