@@ -11,6 +11,8 @@ from ._outputs import check_output as check_output
 from ._printing import everyday_unit as everyday_unit
 from ._printing import in_words as in_words
 from ._text import decode_text as decode_text
+from ._text import disarmed as disarmed
+from ._text import file_digest as file_digest
 from ._text import printable as printable
 from ._text import read_toml as read_toml
 from ._units import Angle as Angle

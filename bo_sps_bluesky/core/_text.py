@@ -1,10 +1,12 @@
 """Reading text and TOML files as editors really save them."""
 
 import codecs
+import hashlib
 import locale
 import os
 import re
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -158,3 +160,49 @@ def printable(text: object) -> str:
     True
     """
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
+
+
+def disarmed(text: object) -> str:
+    """Text for a CSV cell, with an apostrophe before what a spreadsheet would take for a formula.
+
+    Parameters
+    ----------
+    text : object
+        A user's text.
+
+    Returns
+    -------
+    str
+        Harmless whichever of comma, semicolon and tab is taken for the separator.
+
+    Examples
+    --------
+    >>> disarmed("=1+1")
+    "'=1+1"
+    """
+    return re.sub(r"""(^|[;\t\r\n])(?=[\s"]*[=+\-@])""", r"\1'", str(text))
+
+
+def file_digest(path: str | os.PathLike[str]) -> str:
+    """A file's SHA-256, as `sha256sum` prints it.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+
+    Returns
+    -------
+    str
+        Empty if it cannot be read, or is a pipe, which cannot be read twice.
+
+    Examples
+    --------
+    >>> len(file_digest("analysis/silica-job.toml"))
+    64
+    """
+    with suppress(OSError):
+        if Path(path).is_file():
+            with Path(path).open("rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()
+    return ""

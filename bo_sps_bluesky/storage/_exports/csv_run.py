@@ -12,7 +12,7 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from ...core import InputError
+from ...core import InputError, disarmed
 from ...data import FORMAT
 from .._limits import MAX_ROWS, check_limit
 from .._runs.record import Record
@@ -22,11 +22,6 @@ _MARK = "#: "
 _LINE = 2000
 _NAME = re.compile(r"[A-Za-z]\w*", re.ASCII)
 _JSON_STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"')
-
-
-def _disarmed(text: object) -> str:
-    """With an apostrophe before whatever a spreadsheet would take for a formula."""
-    return re.sub(r"""(^|[;\t\r\n])(?=[\s"]*[=+\-@])""", r"\1'", str(text))
 
 
 def _csv(rows: Iterable[Iterable[Any]]) -> str:
@@ -54,7 +49,7 @@ def _shape(record: Record, stream: str, key: str) -> tuple[int, ...]:
 def _data_rows(record: Record, streams: dict[str, dict[str, Any]]) -> Iterator[list[Any]]:
     units = {key: record.streams[name].units(key) for name in streams for key in streams[name]}
     keys = sorted(units, key=lambda k: not any(k in a and a[k].ndim == 2 for a in streams.values()))
-    yield ["stream", "event", *(_disarmed(f"{k} ({units[k]})" if units[k] else k) for k in keys)]
+    yield ["stream", "event", *(disarmed(f"{k} ({units[k]})" if units[k] else k) for k in keys)]
     for name, arrays in streams.items():
         for event in range(len(record.streams[name].time)):
             columns = [
@@ -72,19 +67,17 @@ def _result_rows(record: Record) -> Iterator[list[Any]]:
     ]
     for number, result in enumerate(record.results, 1):
         about = (record.start["uid"], number, *map(result.get, ("sample", "flux", "simulated")))
-        head = [result["format"], *("" if each is None else _disarmed(each) for each in about)]
+        head = [result["format"], *("" if each is None else disarmed(each) for each in about)]
         for name, estimate in result.get("parameters", {}).items():
             numbers = [estimate.get(key) for key in ("value", "uncertainty")]
-            cells = [
-                n if n is None or isinstance(n, int | float) else _disarmed(n) for n in numbers
-            ]
-            yield [*head, _disarmed(name), *cells, _disarmed(estimate.get("unit") or ""), ""]
+            cells = [n if n is None or isinstance(n, int | float) else disarmed(n) for n in numbers]
+            yield [*head, disarmed(name), *cells, disarmed(estimate.get("unit") or ""), ""]
         for name in result.get("undetermined", ()):
-            yield [*head, _disarmed(name), "", "", "", "undetermined"]
+            yield [*head, disarmed(name), "", "", "", "undetermined"]
         if count := len(result.get("alternatives", ())):
             yield [*head, "", "", "", "", f"{count} more solutions fit as well: see alternatives"]
         for warning in result.get("warnings", ()):
-            yield [*head, "", "", "", "", _disarmed(warning)]
+            yield [*head, "", "", "", "", disarmed(warning)]
 
 
 def _escape_separators(string: re.Match[str]) -> str:
