@@ -5,10 +5,11 @@ import os
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .. import storage
-from ..core import InputError
+from ..core import InputError, file_digest
 from ..data import Measurement
 from ..data.internal import unit_slips
 from ..physics import Sample
@@ -21,6 +22,16 @@ _log = logging.getLogger(__name__)
 
 Source = Any
 """A Measurement, a stored run, or the path of a job file or an exported run."""
+EXPORT, REPLACEMENT = "bo_sps_export", "bo_sps_replacement"
+"""Keys of a measurement's metadata: the file that a run was read from, and its new sample's."""
+
+
+def _file(path: str | os.PathLike[str]) -> dict[str, Any]:
+    return {"name": Path(path).name, "sha256": file_digest(path)}
+
+
+def _noting(measurement: Measurement, key: str, note: dict[str, Any]) -> Measurement:
+    return replace(measurement, metadata=measurement.metadata | {key: note})
 
 
 def _loaded(sample: Sample | str | os.PathLike[str]) -> Sample:
@@ -44,7 +55,8 @@ def _read(source: Source) -> list[Measurement]:
     if isinstance(source, Measurement):
         return [source]
     if isinstance(source, str | os.PathLike):
-        return storage.load_job(source)
+        found = storage.load_job(source)
+        return [_noting(each, EXPORT, _file(source)) if each.uid else each for each in found]
     if isinstance(source, partial):
         return _read(source())
     if hasattr(source, "documents"):
@@ -89,7 +101,10 @@ def gather(
     together = list(_about_joining(found))
     if sample is not None:
         replacement = _loaded(sample)
-        found = [measurement.with_sample(replacement) for measurement in found]
+        note = {} if isinstance(sample, Sample) else _file(sample)
+        bench = replacement.bench.model_dump(exclude_defaults=True)
+        note["bench"] = [*bench, *bench.get("uncertainty", ())]
+        found = [_noting(each.with_sample(replacement), REPLACEMENT, note) for each in found]
     return [
         replace(each, warnings=tuple(dict.fromkeys([*unit_slips(each), *together, *each.warnings])))
         for each in found

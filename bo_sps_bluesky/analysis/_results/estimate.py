@@ -71,7 +71,7 @@ class Estimate:
             return ""
         factor = everyday_unit(self.value, self.unit, self.name)[0]
         places = len(self.in_words()[0].partition(".")[2])
-        low, high = (f"{factor * end:.{places}f}" for end in self.interval)
+        low, high = (f"{factor * end:z.{places}f}" for end in self.interval)
         return f"{low} to {high.replace('inf', '∞')}"
 
     def __str__(self) -> str:

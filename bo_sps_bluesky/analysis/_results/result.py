@@ -15,6 +15,7 @@ from ...physics.internal import ELEMENTS
 from .._objective.terms import Curve
 from .diagnosis import Diagnosis, Verdict
 from .estimate import Estimate, estimates_from_dict, estimates_to_dict
+from .provenance import Provenance
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,8 @@ class FitValues:
     """The faults that could move a value past its uncertainty, and that these data cannot show."""
     exact_inputs: dict[str, float] = field(default_factory=dict)
     """Inputs with no uncertainty, and the most % by which 1 % in each moves a fitted value."""
+    provenance: Provenance = field(default_factory=Provenance)
+    """The files, runs and calibrations, and where each input came from."""
     # The rest is not stored with a result.
     models: tuple[Sample, ...] = field(default=(), compare=False)
     """Each measurement's sample at the best fit. What is undetermined has arbitrary values here."""
@@ -176,6 +179,7 @@ class FitValues:
             "correlations": {"names": list(self.parameters), "matrix": self.correlations},
             "datasets": self.datasets,
             "inputs": self.sample.to_dict(),
+            "provenance": self.provenance.to_dict(),
             "versions": dict(self.versions),
         }
 
@@ -195,5 +199,6 @@ class FitValues:
             diagnoses=[Diagnosis(**each) for each in content.get("diagnoses", ())],
             unchecked=[Diagnosis(**each) for each in content.get("unchecked", ())],
             exact_inputs=content.get("exact_inputs", {}),
+            provenance=Provenance.from_dict(content.get("provenance", {})),
             **{key: content[key] for key in (*plain, "simulated", "versions")},
         )

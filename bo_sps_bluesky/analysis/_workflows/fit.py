@@ -36,6 +36,7 @@ from .._objective.signals import describe, why_unusable
 from .._objective.threads import single_threaded
 from .._report.fit_result import FitResult
 from .._results.curves import dataset_summaries, quality_of
+from .._results.provenance import provenance_of
 from .._results.result import Alternative
 from .._solver.joint import reconcile
 from .._solver.solve import Solution, search_tilt_directions, search_widely, solve
@@ -127,7 +128,8 @@ def fit(
     data : a stored run, the path of a job file, a Measurement, or a list of these.
     sample : replaces the sample that was recorded with them.
     """
-    measurements, notes = usable(gather(data, sample))
+    given = gather(data, sample)
+    measurements, notes = usable(given)
     first, zero_was_fitted = _best_fit(measurements, notes)
     (solution, findings), *twins = _with_twins(first)
     problem, space = solution.problem, solution.problem.space
@@ -169,6 +171,7 @@ def fit(
         runs=[each.uid for each in measurements if each.uid],
         simulated=any(each.simulated for each in measurements),
         versions=versions(),
+        provenance=provenance_of(given, measurements, problem.terms),
         models=tuple(space.sample_at(solution.z, group) for group in range(len(measurements))),
         measurements=problem.measurements,
         curves=tuple(t.curve(b) for t, b in zip(problem.terms, solution.blocks, strict=True)),

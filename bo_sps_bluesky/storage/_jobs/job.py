@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core import InputError, read_toml
+from ...core import InputError, file_digest, read_toml
 from ...data import Dataset, Measurement
 from ...data.internal import unit_slips
 from ...physics import Sample
@@ -135,6 +135,7 @@ def read_job(path: Path) -> list[Measurement]:
             warnings=tuple(dict.fromkeys(run.warnings)),
             metadata={
                 "job": path.name,
+                "sha256": file_digest(path),
                 "files": [{"name": file, "sha256": digest} for file, digest in run.digests.items()],
                 "read": run.read,
             },

@@ -1,0 +1,223 @@
+"""What a fit was made from: its files and runs, its inputs, and how the data were taken."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from datetime import UTC, datetime
+from typing import Any, Self
+
+import numpy as np
+
+from ...data import Calibration, Measurement
+from ...physics import BenchInputs
+from ...physics.internal import BENCH, UNITS
+from .._objective.terms import Term
+from .._sources import REPLACEMENT
+
+MATERIALS_TABLE, DEFAULT = "materials table", "default"
+# The calibrations that leave a bench parameter's value as it is, and give it its uncertainty.
+_MEASURED_BY = {
+    "spot_scale": "spot",
+    "offset_scale": "offset map",
+    "zero_x": "zero",
+    "zero_y": "zero",
+}
+
+
+@dataclass(frozen=True)
+class Origin:
+    """A file, a run or a calibration."""
+
+    kind: str
+    name: str
+    identity: str = ""
+    """A file's SHA-256, or a run's uid."""
+    time: str = ""
+
+
+@dataclass(frozen=True)
+class Input:
+    """A value that the fit was given, in SI units, with its 2σ."""
+
+    name: str
+    value: float
+    uncertainty: float
+    unit: str
+    value_from: str
+    uncertainty_from: str
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """It is empty in a result that was stored without it."""
+
+    sources: list[Origin] = field(default_factory=list)
+    inputs: list[Input] = field(default_factory=list)
+    settings: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """For each kind of dataset: the ranges of its settings, and how many had each feature."""
+    conditions: dict[str, list[Any]] = field(default_factory=dict)
+    """The temperatures and the ambients that the runs had."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_dict(cls, content: Mapping[str, Any]) -> Self:
+        return cls(
+            [Origin(**each) for each in content.get("sources", ())],
+            [Input(**each) for each in content.get("inputs", ())],
+            content.get("settings", {}),
+            content.get("conditions", {}),
+        )
+
+
+def _minute(time: datetime) -> str:
+    return f"{time.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
+
+
+def _files(record: Any) -> Iterator[Origin]:
+    """Those of a job. `md` may have put anything under the same keys."""
+    if not isinstance(record, Mapping) or not isinstance(record.get("job"), str):
+        return
+    yield Origin("job file", record["job"], str(record.get("sha256") or ""))
+    files = record.get("files")
+    for each in files if isinstance(files, list | tuple) else ():
+        if isinstance(each, Mapping):
+            yield Origin("data file", str(each.get("name")), str(each.get("sha256") or ""))
+
+
+def _sources(measurement: Measurement) -> Iterator[Origin]:
+    about = measurement.metadata
+    if measurement.uid:
+        labels = (about.get(key) for key in ("plan_name", "bench", "operator"))
+        seconds = about.get("time")
+        is_time = isinstance(seconds, int | float) and 0 < seconds < 1e11
+        yield Origin(
+            "run",
+            ", ".join(label for label in labels if isinstance(label, str)),
+            measurement.uid,
+            _minute(datetime.fromtimestamp(about["time"], UTC)) if is_time else "",
+        )
+    yield from _files(about.get("source") if measurement.uid else about)
+    if "name" in (replacement := about.get(REPLACEMENT, {})):
+        yield Origin("sample file", replacement["name"], replacement["sha256"])
+    for each in measurement.calibrations:
+        yield Origin(
+            "calibration", f"{each.kind} {each.place}".strip(), each.run, _minute(each.time)
+        )
+
+
+def _stated_in(measurement: Measurement, name: str) -> str:
+    """The place where a user wrote a value or an uncertainty."""
+    owner, _, key = name.rpartition(".")
+    about = measurement.metadata
+    if (replacement := about.get(REPLACEMENT)) and (owner != BENCH or key in replacement["bench"]):
+        return replacement.get("name", "the sample given")
+    if job := next(_files(about.get("source") if measurement.uid else about), None):
+        return job.name
+    if not measurement.uid:
+        return "the sample given"
+    return "the run's sample or bench file" if owner == BENCH else "the run's sample"
+
+
+def _calibrated(
+    calibrations: Iterable[Calibration], name: str, value: float, width: float
+) -> tuple[str, str]:
+    """The calibration that gave a value, and the one that gave its uncertainty."""
+    owner, _, key = name.rpartition(".")
+    of_value = of_width = ""
+    for each in calibrations:
+        label = f"{each.kind} calibration"
+        for found in each.values.get("parameters", ()):
+            if (found["name"], found["value"]) == (name, value):
+                of_value, of_width = label, label if found["uncertainty"] == width else of_width
+        is_its_kind = owner == BENCH and _MEASURED_BY.get(key) == each.kind
+        if is_its_kind and each.values.get("uncertainty") == width:
+            of_width = of_width or label
+    return of_value, of_width
+
+
+def _inputs(measurement: Measurement, stated: set[str]) -> Iterator[Input]:
+    sample, defaults = measurement.sample, BenchInputs().parameters()
+    widths, tabled = sample.inputs(), sample.material_inputs()
+    for owner, table in sample.tables().items():
+        for key, value in table.parameters().items():
+            name, width = f"{owner}.{key}", widths.get(f"{owner}.{key}", 0.0)
+            if key in table.fit or key in table.constraints:
+                continue
+            written = _stated_in(measurement, name)
+            of_value, of_width = _calibrated(measurement.calibrations, name, value, width)
+            if name in tabled:
+                of_value = MATERIALS_TABLE
+            elif getattr(table, key) is None or (owner == BENCH and value == defaults.get(key)):
+                of_value = of_value or DEFAULT
+            elif key in getattr(table, "over_temperature", ()):
+                of_value = f"table over temperature in {written}"
+            of_width = of_width or (written if name in stated else MATERIALS_TABLE)
+            yield Input(
+                name, value, width, UNITS[key], of_value or written, of_width if width else ""
+            )
+
+
+def inputs_of(measurements: Sequence[Measurement], stated: set[str]) -> list[Input]:
+    """Each input once, or once for each run if the runs differ in it."""
+    by_name: dict[str, dict[str, Input]] = {}
+    for number, measurement in enumerate(measurements, 1):
+        for each in _inputs(measurement, stated):
+            by_name.setdefault(each.name, {})[measurement.name or str(number)] = each
+    found = []
+    for name, runs in by_name.items():
+        if len({(each.value, each.uncertainty) for each in runs.values()}) == 1:
+            found.append(min(runs.values(), key=repr))  # whatever the runs' order
+        else:
+            found += [
+                Input(**vars(each) | {"name": f"{name}[{run}]"}) for run, each in runs.items()
+            ]
+    return found
+
+
+def _span(values: Iterable[Any]) -> list[float]:
+    every = np.concatenate([np.ravel(each) for each in values])
+    return [float(np.nanmin(every)), float(np.nanmax(every))]
+
+
+def _settings(terms: Sequence[Term]) -> dict[str, Any]:
+    datasets: list[Any] = [term.dataset for term in terms]
+    features = {
+        "background": lambda d: getattr(d, "background", None) is not None,
+        "pump": lambda d: getattr(d, "pump", None) is not None,
+        "far_face": lambda d: getattr(d, "probe", "") == "back",
+        "set_phase": lambda d: getattr(d, "set_phase", False),
+        "phase_used": lambda d: getattr(d, "use", "") in ("phase", "both"),
+        "amplitude_used": lambda d: getattr(d, "use", "") in ("amplitude", "both"),
+        "delay_fitted": lambda d: "delay" in getattr(d, "fit", ()),
+        "phase_fitted": lambda d: "phase" in getattr(d, "fit", ()),
+    }
+    counts = {name: sum(map(bool, map(has, datasets))) for name, has in features.items()}
+    return {
+        "count": len(datasets),
+        "frequency": _span(d.frequency for d in datasets),
+        "spot": _span(d.spot for d in datasets),
+        "offset": _span(
+            np.hypot(d.offset[0] + getattr(d, "position", 0), d.offset[1]) for d in datasets
+        ),
+        "orientations": len({d.axes for d in datasets}),
+    } | {name: count for name, count in counts.items() if count}
+
+
+def provenance_of(
+    given: Sequence[Measurement], used: Sequence[Measurement], terms: Sequence[Term]
+) -> Provenance:
+    """From the measurements as they were read, as they were fitted, and the terms of the fit."""
+    stated = {name for each in given for name in each.sample.inputs()}
+    by_kind: dict[str, dict[int, Term]] = {}
+    for term in terms:  # a lock-in's phase and amplitude are two terms of one dataset
+        by_kind.setdefault(term.kind, {})[id(term.dataset)] = term
+    return Provenance(
+        list(dict.fromkeys(origin for each in given for origin in _sources(each))),
+        inputs_of(used, stated),
+        {kind: _settings(list(each.values())) for kind, each in by_kind.items()},
+        {
+            key: sorted({getattr(each.sample, key) for each in used}, key=str)
+            for key in ("temperature", "ambient")
+        },
+    )
