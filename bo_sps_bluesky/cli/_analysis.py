@@ -50,10 +50,13 @@ def _show(result: "FitResult", extras: dict[str, Any], as_json: bool) -> None:
 def _write(
     result: "FitResult", steps: "StepwiseResult | None", report: Path | None, figure: Path | None
 ) -> None:
+    png = figure if report and figure and figure.suffix.lower() == ".png" else None
     if report:
-        result.write_report(report, steps)
+        result.write_report(report, steps, png=png)
         typer.echo(f"Report: {report}", err=True)
-    if figure:
+    if png:
+        typer.echo(f"Figure: {png}", err=True)
+    elif figure:
         save_figure(result.plot(), figure)
 
 

@@ -1,13 +1,19 @@
+import csv
+import hashlib
 import io
 import tomllib
+import warnings
 from dataclasses import replace
 from html.parser import HTMLParser
+from pathlib import Path
 
+import numpy as np
 import pytest
 from IPython.core.formatters import DisplayFormatter
 
 from bo_sps_bluesky import InputError, Sample
 from bo_sps_bluesky.analysis import FitResult, fit, stepwise
+from bo_sps_bluesky.analysis._report.tensor import principal_axes
 from tests.analysis.synthetic import (
     AT_CUT,
     GENERAL_GUESS,
@@ -20,6 +26,7 @@ from tests.analysis.synthetic import (
 
 NAME = '<script>alert("x")</script> [/bold] $\\frac{ {{ 7*7 }}$'
 LAYER = "<b>$q_$[/]"
+EXAMPLES = Path(__file__).parents[2] / "analysis"
 
 
 class Page(HTMLParser):
@@ -51,8 +58,8 @@ def page(result, tmp_path_factory):
 def test_report_is_self_contained_and_names_stay_text(page):
     assert not {"script", "link", "b"} & {tag for tag, _ in page.tags}
     sources = [attrs["src"] for _, attrs in page.tags if "src" in attrs]
-    assert len(sources) == 2
-    assert all(source.startswith("data:image/png") for source in sources)
+    assert len(sources) == 2 + 4 * len(SHORT)
+    assert all(source.startswith("data:image/") for source in sources)
     assert NAME in page.texts
 
 
@@ -97,3 +104,71 @@ def test_undetermined_elements_have_no_number_in_the_report(tmp_path):
     assert "principal value" not in texts
     with pytest.raises(InputError, match="fit the run again"):
         stored.plot()
+
+
+def test_report_leads_with_the_verdict_and_the_tensor(page, result):
+    text = " ".join(page.texts)
+    places = [text.index(part) for part in (f"Verdict: {result.verdict}", "Tensor of", "Inputs")]
+    assert places == sorted(places)
+
+
+def test_ellipsoid_lies_along_the_crystals_axis(result):
+    long, *short = principal_axes(result, LAYER)
+    theta, phi = np.radians([result[f"{LAYER}.{key}"].value for key in ("theta", "phi")])
+    c_axis = [np.cos(theta) * np.cos(phi), np.cos(theta) * np.sin(phi), np.sin(theta)]
+    assert abs(long.direction @ c_axis) == pytest.approx(1)
+    assert (long.key, long.is_distinct) == ("kc", True)
+    assert [(each.key, each.is_distinct) for each in short] == [("ka", False)] * 2
+
+
+def test_parameter_keeps_its_colour_in_every_panel(result):
+    colours = {}
+    for legend in (axes.get_legend() for axes in result.plot().axes[2::4]):
+        for text, line in zip(legend.get_texts(), legend.get_lines(), strict=True):
+            colours.setdefault(text.get_text(), set()).add(line.get_color())
+    assert {len(each) for each in colours.values()} == {1}
+    assert len(set.union(*colours.values())) == len(colours) > 4
+
+
+def test_letters_that_no_font_has_give_one_warning(result, tmp_path):
+    odd = replace(result, sample=result.sample.replace(name="\U00013000 \U00013001 \U00011003"))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        odd.plot().savefig(tmp_path / "figure.png", dpi=20)
+    assert len(caught) <= 1
+    assert all("No installed font" in str(each.message) for each in caught)
+
+
+def test_latex_and_csv_hold_the_numbers_and_keep_names_as_text(result):
+    kc = result[f"{LAYER}.kc"]
+    latex = result.to_latex()
+    assert "$k_{{c}}$ & ${} \\pm {}$ & {}".format(*kc.in_words()) in latex
+    assert r"\$\textbackslash{}frac\{" in latex
+    assert latex.count("{") - latex.count(r"\{") == latex.count("}") - latex.count(r"\}")
+    rows = {row["name"]: row for row in csv.DictReader(io.StringIO(result.to_csv()))}
+    row = rows[f"{LAYER}.kc"]
+    assert (float(row["value"]), float(row["uncertainty_2sigma"])) == (kc.value, kc.uncertainty)
+    formula = replace(result, undetermined=["=cmd|x.k"])
+    assert "\n'=cmd|x.k,,,,,,undetermined" in formula.to_csv()
+
+
+def test_methods_tell_only_what_was_done(result):
+    words = result.methods()
+    for part in ("simulated", "4 waveforms", "100 Hz to 9 MHz", "Al.thickness = 100 ± 5 nm"):
+        assert part in words
+    for part in ("background", "calibrated", "delay scan", "air was included", "Eq. S8"):
+        assert part not in words
+    assert FitResult.from_dict(result.to_dict()).methods() == words
+
+
+def test_result_names_its_files_and_where_each_input_came_from():
+    found = fit(EXAMPLES / "silica-job.toml").provenance
+    assert [each.kind for each in found.sources] == ["job file", "data file", "data file"]
+    for each in found.sources:
+        assert each.identity == hashlib.sha256((EXAMPLES / each.name).read_bytes()).hexdigest()
+    origins = {each.name: each.value_from for each in found.inputs}
+    assert (origins["Al.thickness"], origins["Al.C"], origins["bench.duty"]) == (
+        "silica-job.toml",
+        "materials table",
+        "default",
+    )

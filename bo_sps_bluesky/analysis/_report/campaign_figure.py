@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from ...core import Array, FitError
 from .._results.estimate import Estimate
 from .._results.result import FitValues
+from .glyphs import make_legible
 
 
 class Points(Protocol):
@@ -104,4 +105,4 @@ def campaign_figure(campaign: Points, names: list[str] | None) -> Figure:
         figure.legend(marks, verdicts, loc="outside lower right", ncols=2, frameon=False)
     simulated = ", SIMULATED data" * any(result.simulated for result in results)
     figure.suptitle(campaign.name[:100] + simulated, parse_math=False)
-    return figure
+    return make_legible(figure)

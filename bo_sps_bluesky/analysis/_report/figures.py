@@ -1,39 +1,49 @@
 """Plots of a result. They are drawn on bare Figures, so they need no display."""
 
 import math
-import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from ...core import Array, InputError
 from .._inference.sensitivity import HIGH, LOW, Sensitivity, sensitivity
 from .._objective.space import ZEROS
 from .._objective.terms import Curve
 from .._results.result import FitValues
+from .glyphs import make_legible
 from .tables import heading_of
 
 MOST_ROWS = 24
+PANEL = (3.2, 1.95)
+"""Inches, with the axes' labels but with neither title nor legend."""
+_LEGEND_WIDTH, _TITLE_HEIGHT, _HEADING_HEIGHT = 1.3, 0.22, 0.4
 _MOST_CURVES = 7
+# Parameters alone have colour, so that a colour always means one thing.
+_COLOURS = (
+    *("#1f77b4", "#e8710a", "#2ca02c", "#d62728", "#9467bd", "#8c564b", "#e055b0", "#0fa3b1"),
+    *("#a89a00", "#1a237e", "#00594c", "#7b0d3f", "#7aa6ff", "#ff8f80", "#72c98a", "#5b2c83"),
+)
+Styles = dict[str, dict[str, Any]]
 _DATA: dict[str, Any] = {
     "marker": "o",
     "linestyle": "",
     "markersize": 2.5,
-    "color": "#3b6fb0",
+    "color": "#8a93a1",
     "alpha": 0.6,
     "markeredgewidth": 0,
 }
-_FIT: dict[str, Any] = {"color": "#d1342b", "linewidth": 1.1}
+_FIT: dict[str, Any] = {"color": "black", "linewidth": 0.9}
 _FAINT_LINE: dict[str, Any] = {"color": "0.5", "linewidth": 0.6}
 
 
-def _title(axes: Axes, text: str) -> None:
-    axes.set_title(textwrap.shorten(text, 70), loc="left", fontsize=9, parse_math=False)
+def _title(axes: Axes, text: str, pad: float = 6) -> None:
+    text = " ".join(text.split())
+    text = text if len(text) <= 70 else f"…{text[-69:]}"
+    axes.set_title(text, loc="left", y=1, pad=pad, fontsize=9, parse_math=False)
 
 
 def _plain_log_ticks(axis: Any) -> None:
@@ -41,7 +51,7 @@ def _plain_log_ticks(axis: Any) -> None:
     steps = (1, 2, 5) if high > 5 * low else (1, 1.5, 2, 3, 4, 5, 6, 7, 8, 9)
     axis.set_major_locator(LogLocator(subs=steps if high < 300 * low else (1,)))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axis.set_minor_formatter(NullFormatter())
+    axis.set_minor_locator(NullLocator())
 
 
 def _broken_at_gaps(x: Array, y: Array) -> tuple[Array, Array]:
@@ -52,26 +62,33 @@ def _broken_at_gaps(x: Array, y: Array) -> tuple[Array, Array]:
     return np.insert(x, gaps, np.nan), np.insert(y, gaps, np.nan)
 
 
-def _styles(found: Sequence[Sensitivity]) -> dict[str, dict[str, Any]]:
+def styles_of(names: Iterable[str]) -> Styles:
     """One colour and dash for each parameter, the same in every panel."""
-    names = dict.fromkeys(name for each in found for name in _worth_drawing(each))
-    dashes, colours = ("-", "--", "-.", ":"), colormaps["tab10"]
+    dashes, count = ("-", "--", "-.", ":"), len(_COLOURS)
     return {
-        n: {"color": colours(i % 10), "linestyle": dashes[(i + i // 10) % 4]}
-        for i, n in enumerate(names)
+        name: {"color": _COLOURS[i % count], "linestyle": dashes[(i + i // count) % 4]}
+        for i, name in enumerate(dict.fromkeys(names))
     }
 
 
-def _worth_drawing(found: Sensitivity) -> list[str]:
+def styles_for(result: FitValues, found: Sequence[Sensitivity] = ()) -> Styles:
+    """What was fitted comes first, so that it has its colours with or without the curves."""
+    fitted = [name.partition("[")[0] if name.endswith("]") else name for name in result.fitted]
+    drawn = [name for each in found for name in worth_drawing(each)]
+    sources = [source for estimate in result.parameters.values() for source in estimate.budget]
+    named = [name for name in (*fitted, *drawn, *sources) if "." in name]
+    return dict.fromkeys(sources, _DATA) | styles_of(named)  # noise is as grey as the data
+
+
+def worth_drawing(found: Sensitivity) -> list[str]:
+    """The parameters whose curves a panel shows."""
     faults = [f"bench.{key}" for key in (*ZEROS, "duty")]
     strong = [n for n, peak in found.peaks().items() if abs(peak) > LOW / 5 and n not in faults]
     return strong[:_MOST_CURVES]
 
 
-def _draw_sensitivity(
-    axes: Axes, found: Sensitivity, styles: dict[str, dict[str, Any]], scale: float = 1.0
-) -> None:
-    inside, names = found.inside(), _worth_drawing(found)
+def _draw_sensitivity(axes: Axes, found: Sensitivity, styles: Styles, scale: float = 1.0) -> None:
+    inside, names = found.inside(), worth_drawing(found)
     axes.axhspan(-HIGH, HIGH, color="0.94", zorder=0)
     axes.axhspan(-LOW, LOW, color="0.84", zorder=0)
     x = scale * found.x[inside]
@@ -82,7 +99,7 @@ def _draw_sensitivity(
     labels = [name.removeprefix("bench.").removesuffix("_scale")[:28] for name in names]
     if lines:
         legend = axes.legend(
-            lines, labels, fontsize=7, frameon=False, loc="center left", bbox_to_anchor=(1, 0.5)
+            lines, labels, fontsize=7, frameon=False, loc="center left", bbox_to_anchor=(1.05, 0.5)
         )
         for text in legend.get_texts():
             text.set_parse_math(False)
@@ -94,7 +111,6 @@ def _draw_sensitivity(
 
 def _draw_row(row: Sequence[Axes], curve: Curve, window: tuple[float, float]) -> None:
     whole, zoom, sensitive, residual = row
-    _title(whole, curve.name)
     whole.plot(curve.x, curve.data, label="data", **_DATA)
     whole.plot(*_broken_at_gaps(curve.x, curve.model), label="fit", **_FIT)
     whole.set(xlabel=curve.x_label, ylabel=curve.y_label)
@@ -122,83 +138,83 @@ def _draw_row(row: Sequence[Axes], curve: Curve, window: tuple[float, float]) ->
             axes.set_xscale("log")
 
 
+def panel_corner(row: int, column: int) -> tuple[float, float]:
+    """Inches from the figure's top left to that of a panel."""
+    left = column * PANEL[0] + _LEGEND_WIDTH * (column > 2)
+    return left, _HEADING_HEIGHT + row * (PANEL[1] + _TITLE_HEIGHT) + _TITLE_HEIGHT
+
+
+def _add_panel(figure: Figure, row: int, column: int, size: tuple[float, float]) -> Axes:
+    """All is placed by hand, because finding places takes longer than all the drawing."""
+    left, top = panel_corner(row, column)
+    width, height = PANEL[0] - 0.8, PANEL[1] - 0.56
+    place = left + 0.66, size[1] - top - 0.14 - height, width, height
+    axes = figure.add_axes(tuple(np.divide(place, size * 2)))
+    axes.set_title("", y=1)
+    axes.tick_params(labelsize=8, length=2.5, pad=2)
+    for axis, label_at in ((axes.xaxis, (0.5, -0.16)), (axes.yaxis, (-0.2, 0.5))):
+        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
+        axis.set_label_coords(*label_at)
+        axis.label.set_fontsize(9)
+        axis.offsetText.set_fontsize(8)
+    return axes
+
+
+def draw_fits(result: FitValues, found: Sequence[Sensitivity], figure: Figure | None) -> Figure:
+    """`fit_figure`, from the result's sensitivities and with no regard to fonts."""
+    curves, styles = result.curves[:MOST_ROWS], styles_for(result, found)
+    size = 4 * PANEL[0] + _LEGEND_WIDTH, panel_corner(len(curves), 0)[1] - _TITLE_HEIGHT
+    figure = Figure(figsize=size) if figure is None else figure
+    is_roomy = figure.get_figheight() > 0.8 * size[1]
+    for number, (curve, each) in enumerate(zip(curves, found, strict=False)):
+        row = [_add_panel(figure, number, column, size) for column in range(4)]
+        _draw_row(row, curve, result.sample.options.window)
+        _draw_sensitivity(row[2], each, styles, curve.x_factor)
+        _title(row[0], curve.name, pad=13 if is_roomy else 2)
+        for axes in row:
+            axes.xaxis.label.set_visible(is_roomy or number == len(curves) - 1)
+    figure.axes[0].legend(
+        fontsize=8, frameon=False, loc="upper right" if curves[0].is_normalised else "best"
+    )
+    rest = f" (first {MOST_ROWS} of {len(result.curves)})" * (len(result.curves) > MOST_ROWS)
+    figure.suptitle(heading_of(result)[-150:] + rest, y=1 - 0.12 / size[1], parse_math=False)
+    return figure
+
+
 def fit_figure(result: FitValues, figure: Figure | None = None) -> Figure:
     """A row for each dataset, in the manner of the paper's Fig. 3, with residuals added."""
     if not result.curves:
         raise InputError("this result holds no curves: fit the run again to plot it")
-    curves, found = result.curves[:MOST_ROWS], sensitivity(result)[:MOST_ROWS]
-    height = 2.15 * len(curves) + 0.6
-    figure = Figure(figsize=(14, height)) if figure is None else figure
-    # Fixed margins, because a layout engine takes longer than all the drawing.
-    grid = figure.add_gridspec(
-        len(curves),
-        5,
-        width_ratios=(1, 1, 1, 0.22, 1),
-        left=0.05,
-        right=0.99,
-        top=1 - 0.7 / height,
-        bottom=0.5 / height,
-        wspace=0.36,
-        hspace=0.55,
-    )
-    styles, is_roomy = _styles(found), figure.get_figheight() > 0.8 * height
-    for number, (curve, each) in enumerate(zip(curves, found, strict=True)):
-        row = [figure.add_subplot(grid[number, column]) for column in (0, 1, 2, 4)]
-        _draw_row(row, curve, result.sample.options.window)
-        _draw_sensitivity(row[2], each, styles, curve.x_factor)
-        for axes in row:
-            axes.tick_params(labelsize=8)
-            axes.xaxis.label.set_fontsize(9)
-            axes.yaxis.label.set_fontsize(9)
-            axes.xaxis.label.set_visible(is_roomy or number == len(curves) - 1)
-    figure.axes[0].legend(fontsize=8, frameon=False)
-    rest = f" (first {MOST_ROWS} of {len(result.curves)})" * (len(result.curves) > MOST_ROWS)
-    figure.suptitle(heading_of(result)[-150:] + rest, y=1 - 0.12 / height, parse_math=False)
-    return figure
+    return make_legible(draw_fits(result, sensitivity(result), figure))
 
 
 def sensitivity_figure(found: Sequence[Sensitivity]) -> Figure:
-    """A panel for each waveform, with the 0.05 and 0.2 bands."""
+    """Draw sensitivities: a panel for each of the first 24 datasets, shaded at 0.05 and 0.2.
+
+    Parameters
+    ----------
+    found : sequence of Sensitivity
+        As `sensitivity` returns them.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        It needs no display. A parameter has the same colour in every panel.
+
+    Examples
+    --------
+    >>> from bo_sps_bluesky.data import Step
+    >>> found = sensitivity("analysis/at-cut-quartz.toml", Step(frequency="2 kHz", spot="8 um"))
+    >>> len(sensitivity_figure(found).axes)
+    1
+    """
     found = found[:MOST_ROWS]
     columns = min(len(found), 2)
     rows = math.ceil(len(found) / columns)
-    figure, styles = Figure(figsize=(6 * columns, 2.8 * rows), layout="constrained"), _styles(found)
+    figure = Figure(figsize=(6 * columns, 2.8 * rows), layout="constrained")
+    styles = styles_of(name for each in found for name in worth_drawing(each))
     for number, each in enumerate(found, 1):
         axes = figure.add_subplot(rows, columns, number)
         _draw_sensitivity(axes, each, styles)
         _title(axes, each.name)
-    return figure
-
-
-def polar_figure(result: FitValues, layer: str) -> Figure | None:
-    """The conductivity along each in-plane direction with its 2σ band, if the data give it."""
-    for pattern in ("k{}_eff", "k{}"):
-        names = [f"{layer}.{pattern.format(ij)}" for ij in ("xx", "yy", "xy")]
-        if all(name in result.parameters or name in result.assumed for name in names):
-            break
-    else:
-        names = [f"{layer}.kr" if f"{layer}.kr" in result.parameters else f"{layer}.k"]
-        if names[0] not in result.parameters:
-            return None
-    kind = "effective " if names[0].endswith("_eff") else ""
-    angle = np.linspace(0, 2 * np.pi, 361)
-    factors = np.array([np.cos(angle) ** 2, np.sin(angle) ** 2, np.sin(2 * angle)])
-    factors = factors if len(names) == 3 else np.ones((1, len(angle)))
-    known = result.assumed | {name: e.value for name, e in result.parameters.items()}
-    along = np.array([known[name] for name in names]) @ factors
-    fitted = [name in result.parameters for name in names]
-    if not any(fitted):
-        return None
-    covariance = result.covariance([name for name in names if name in result.parameters])
-    width = 2 * np.sqrt(np.einsum("ia,ij,ja->a", factors[fitted], covariance, factors[fitted]))
-    figure = Figure(figsize=(4.4, 4.6), layout="constrained")
-    axes = figure.add_subplot(projection="polar")
-    axes.fill_between(
-        angle, along - width, along + width, color=_DATA["color"], alpha=0.25, linewidth=0
-    )
-    axes.plot(angle, along, color=_DATA["color"])
-    axes.set_ylim(0, 1.1 * float((along + width).max()))
-    axes.set_title(
-        f"{layer[:30]}: {kind}in-plane\nconductivity ± 2σ, W/(m K)", fontsize=10, parse_math=False
-    )
-    return figure
+    return make_legible(figure)

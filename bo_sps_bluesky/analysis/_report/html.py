@@ -1,143 +1,141 @@
 """A result as HTML. The templates escape every value, so users' text stays text."""
 
-import base64
-import io
 import os
 from collections.abc import Iterator
+from dataclasses import asdict
+from datetime import datetime
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jinja2
-import numpy as np
 import tomli_w
 
-from ...physics.internal import ELEMENTS, axis_angles
+from ...core import check_output
+from .._results.diagnosis import MEANINGS
+from .._results.provenance import Origin
 from .._results.result import FitValues
-from .tables import PARAMETER_HEADINGS, Steps, heading_of, in_brief, parameter_rows
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from .._sources import EXPORT
+from . import tables
+from .exports import as_csv, as_latex
+from .methods import input_in_words, inputs_of_result, methods_paragraph
+from .names import meaning_of
 
 
 @cache
 def _templates() -> jinja2.Environment:
-    return jinja2.Environment(
+    environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.filters["meaning"] = meaning_of
+    return environment
 
 
 def _summary(result: FitValues) -> dict[str, Any]:
     return {
         "result": result,
-        "heading": heading_of(result),
-        "headings": PARAMETER_HEADINGS,
-        "rows": parameter_rows(result),
-        "alternatives": [(a.description, in_brief(a, result.fitted)) for a in result.alternatives],
+        "meaning": MEANINGS[result.verdict],
+        "reasons": tables.reasons_of(result),
+        "notes": tables.notes_of(result),
+        "heading": tables.heading_of(result),
+        "headings": tables.PARAMETER_HEADINGS,
+        "rows": tables.parameter_rows(result),
+        "alternatives": tables.comparison(result, result.alternatives),
     }
 
 
 def summary_html(result: FitValues) -> str:
-    """The table and the warnings, as Jupyter shows them."""
+    """The verdict, the table and the warnings, as Jupyter shows them."""
     return _templates().get_template("summary.html").render(_summary(result))
 
 
-def _embedded(figure: "Figure | None") -> str | None:
-    if figure is None:
-        return None
-    picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=100)
-    return "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()
+def _tensors(result: FitValues, styles: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    from . import tensor
+    from .pictures import as_svg
+
+    for layer in tensor.fitted_layers(result):
+        axes = tensor.principal_axes(result, layer)
+        yield {
+            "name": layer,
+            "matrix": [
+                [i, *row]
+                for i, row in zip("xyz", tensor.matrix_in_words(result, layer), strict=True)
+            ],
+            "axes": list(dict.fromkeys((a.label(), a.direction_in_words()) for a in axes)),
+            "ellipsoid": as_svg(tensor.ellipsoid_figure(axes, styles)) if axes else None,
+            "polar": as_svg(tensor.polar_figure(result, layer)),
+        }
 
 
-def _matrix(result: FitValues, layer: str) -> list[list[str]]:
-    tensor = result.tensor(layer)
-    cells = [["?" if np.isnan(value) else f"{value:.4g}" for value in row] for row in tensor]
-    for key, (i, j) in ELEMENTS.items():
-        same = (key, "k", "kz" if i == 2 else "kr") if i == j else (key,)
-        for name in (f"{layer}.{each}" for each in same):
-            if name in result.parameters:
-                cells[i][j] = cells[j][i] = "{} ± {}".format(*result[name].in_words())
-    return cells
-
-
-def _principal_axes(result: FitValues, layer: str) -> list[tuple[str, str]]:
-    """Each principal value with its direction, where the data separate it from the others."""
-    tensor = result.tensor(layer)
-    if np.isnan(tensor).any():
-        return []
-    values, vectors = (each[..., ::-1] for each in np.linalg.eigh(tensor))
-    prefix = f"{layer}.k"
-    known = [
-        e
-        for n, e in result.parameters.items()
-        if n.startswith(prefix) and n[len(prefix) :] not in ("xy", "xz", "yz", "xy_eff")
-    ]
-    rows = []
-    for i, value in enumerate(values):
-        same = [e for e in known if abs(e.value - value) < 1e-6 * value]
-        gap = np.abs(np.delete(values, i) - value).min()
-        theta, phi = (round(float(angle), 1) + 0.0 for angle in axis_angles(vectors[:, i]))
-        direction = "along z" if abs(theta) == 90 else f"θ = {theta:.1f}°, φ = {phi:.1f}°"
-        if gap <= max([1e-6 * value, *(e.uncertainty for e in same)]):
-            direction = "open: another principal value is the same within the uncertainty"
-        rows.append((str(same[0]) if same else f"{value:.4g} W/(m K)", direction))
-    return rows
-
-
-def _tensors(result: FitValues) -> Iterator[dict[str, Any]]:
-    from .figures import polar_figure
-
-    for layer in result.sample.layers:
-        if any(key.startswith("k") or key in ("theta", "phi") for key in layer.fit):
-            yield {
-                "name": layer.name,
-                "matrix": _matrix(result, layer.name),
-                "axes": _principal_axes(result, layer.name),
-                "polar": _embedded(polar_figure(result, layer.name)),
-            }
-
-
-def _budget(result: FitValues) -> tuple[list[str], list[list[str]]]:
-    sources = list(dict.fromkeys(s for e in result.parameters.values() for s in e.budget))
-    rows = []
+def _budget(result: FitValues) -> Iterator[tuple[str, str, list[tuple[str, float]]]]:
+    """Each value's 2σ, and the sources that have half a percent or more of its variance."""
     for name, estimate in result.parameters.items():
-        shares = [estimate.budget.get(source, 0.0) / estimate.uncertainty for source in sources]
-        total = "± {1} {2}".format(*estimate.in_words())
-        rows.append(
-            [name, total, *(f"{100 * s * s:.0f} %" if s * s >= 0.005 else "" for s in shares)]
-        )
-    return ["parameter", "2σ", *sources], rows
+        total = sum(part**2 for part in estimate.budget.values()) or 1.0
+        shares = [(source, 100 * part**2 / total) for source, part in estimate.budget.items()]
+        shares.sort(key=lambda pair: -pair[1])
+        width = "± {1} {2}".format(*estimate.in_words())
+        yield name, width, [(source, share) for source, share in shares if share >= 0.5]
 
 
 def _correlations(result: FitValues) -> tuple[list[str], list[list[str]]]:
     index = {name: i for i, name in enumerate(result.parameters) if name in result.fitted}
     matrix = result.correlations
     return ["", *index], [
-        [n, *(f"{matrix[i][j]:+.2f}" for j in index.values())] for n, i in index.items()
+        [n, *(f"{matrix[i][j]:z.2f}" for j in index.values())] for n, i in index.items()
     ]
 
 
-def write_report(result: FitValues, path: str | os.PathLike[str], stepwise: Steps | None) -> None:
-    """Write the whole report as one file that loads nothing else."""
-    from .figures import fit_figure
+def _sources(result: FitValues) -> list[Origin]:
+    exports = [each.metadata[EXPORT] for each in result.measurements if EXPORT in each.metadata]
+    return [
+        *(Origin("exported run", each["name"], each["sha256"]) for each in exports),
+        *(result.provenance.sources or [Origin("run", "", uid) for uid in result.runs]),
+    ]
 
+
+def write_report(
+    result: FitValues,
+    path: str | os.PathLike[str],
+    stepwise: tables.Steps | None,
+    png: str | os.PathLike[str] | None,
+) -> None:
+    """Write the whole report as one file that loads nothing else."""
+    from .pictures import data_uri, fit_panels
+
+    check_output(png, "figure", [path])
+    fits, styles = fit_panels(result, png)
     given = result.sample.model_dump(mode="json", by_alias=True, exclude_defaults=True)
+    latex, csv, sample_file = as_latex(result), as_csv(result), tomli_w.dumps(given)
+    downloads = {
+        "result.csv": data_uri("text/csv", csv.encode("utf-8-sig", "replace")),  # for Excel
+        "result.tex": data_uri("application/x-tex", latex.encode(errors="replace")),
+        "sample.toml": data_uri("application/toml", sample_file.encode(errors="replace")),
+    }
+    readings = list(result.asymmetry.values())
     page = (
         _templates()
         .get_template("report.html")
         .render(
             _summary(result),
-            tensors=list(_tensors(result)),
-            fits=_embedded(fit_figure(result) if result.curves else None),
-            budget=_budget(result),
+            written=f"{datetime.now().astimezone():%Y-%m-%d %H:%M %Z}",
+            colours={name: style["color"] for name, style in styles.items()},
+            tensors=list(_tensors(result, styles)),
+            readings=tables.comparison(result, readings, with_result=False),
+            inputs=[asdict(e) | {"words": input_in_words(e)} for e in inputs_of_result(result)],
+            sources=_sources(result),
+            methods=methods_paragraph(result),
+            fits=fits,
+            budget=list(_budget(result)),
             correlations=_correlations(result),
             stepwise=stepwise,
-            sample_file=tomli_w.dumps(given),
+            latex=latex,
+            csv=csv,
+            sample_file=sample_file,
+            downloads=downloads,
         )
     )
     Path(path).write_text(page, encoding="utf-8", errors="replace")

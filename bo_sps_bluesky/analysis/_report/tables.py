@@ -1,11 +1,13 @@
 """Results in the terminal. Users' text goes in as Text, so that it is never read as markup."""
 
 import io
-from collections.abc import Iterable, Sequence
-from typing import Any, Protocol
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple, Protocol, cast
 
 from rich import box
-from rich.console import Console, Group, RenderableType
+from rich.cells import cell_len
+from rich.console import Console, ConsoleOptions, Group, RenderableType
+from rich.segment import Segment
 from rich.table import Table
 from rich.text import Text
 
@@ -27,11 +29,36 @@ def plain(text: str, style: str = "") -> Text:
     return Text("".join(c if c.isprintable() else " " for c in text), style)
 
 
+class _Table(Table):
+    """It wraps sentences before it breaks a name, and ends no line in spaces."""
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> Iterator[Segment]:
+        widths = [
+            max(cell_len(str(cell)) for cell in (column.header, *column.cells))
+            for column in self.columns
+        ]
+        spare = options.max_width - 12 * len(widths)  # 10 for a column that wraps, and 2 between
+        for column, width in sorted(zip(self.columns, widths, strict=True), key=self._rank):
+            column.no_wrap = width - 10 <= spare
+            spare -= (width - 10) * column.no_wrap
+        segments = cast(Iterable[Segment], super().__rich_console__(console, options))
+        for line in Segment.split_lines(segments):
+            while line and not line[-1].text.strip():
+                line.pop()
+            yield from line[:-1]
+            yield from (Segment(last.text.rstrip(), last.style) for last in line[-1:])
+            yield Segment.line()
+
+    def _rank(self, pair: tuple[Any, int]) -> int:
+        """The first column has the names, and then the narrow ones are the cheapest to keep."""
+        return -1 if pair[0] is self.columns[0] else pair[1]
+
+
 def table_of(
     headings: Sequence[str], rows: Iterable[Sequence[str]], numeric: Sequence[int] = ()
 ) -> Table:
     """A light table, with the `numeric` columns set to the right."""
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    table = _Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for number, heading in enumerate(headings):
         table.add_column(
             plain(heading), justify="right" if number in numeric else "left", overflow="fold"
@@ -52,10 +79,34 @@ def main_source(estimate: Estimate) -> str:
     return max(estimate.budget, key=estimate.budget.__getitem__, default="")
 
 
-def in_brief(alternative: Alternative, fitted: Sequence[str]) -> str:
-    """An alternative's fitted values on one line."""
-    shown = [f"{name} = {e}" for name, e in alternative.parameters.items() if name in fitted]
-    return ", ".join(shown)
+class Comparison(NamedTuple):
+    """Several solutions side by side."""
+
+    headings: list[str]
+    rows: list[list[str]]
+    legend: list[tuple[str, str]]
+    """Each lettered column's description."""
+
+
+def comparison(
+    result: FitValues, others: Sequence[Alternative], *, with_result: bool = True
+) -> Comparison:
+    """A column for each solution, and a row for each fitted value in which they differ."""
+    columns = [result.parameters] * with_result + [each.parameters for each in others]
+    letters = [chr(ord("A") + number) for number in range(len(others))]
+    names = result.fitted if with_result else [name for each in columns for name in each]
+    rows = []
+    for name in dict.fromkeys(names):
+        words = [each[name].in_words() if name in each else None for each in columns]
+        if len({each and each[0] for each in words}) > 1 or (any(words) and not with_result):
+            cells = ["{} ± {}".format(*each) if each else "–" for each in words]
+            rows.append([name, *cells, next(each[2] for each in words if each)])
+    qualities = [result.quality] * with_result + [each.quality for each in others]
+    return Comparison(
+        ["parameter", *["result"] * with_result, *letters, "unit"],
+        [*rows, ["residual", *(f"{quality:.2f}" for quality in qualities), "× noise"]],
+        [(letter, each.description) for letter, each in zip(letters, others, strict=True)],
+    )
 
 
 PARAMETER_HEADINGS = ("parameter", "value", "± 2σ", "unit", "limited by")
@@ -84,7 +135,7 @@ _COLOURS = {"sound": "green", "unchecked": "yellow", "suspect": "red"}
 
 def _notes(rows: Iterable[tuple[str, str]], style: str = "") -> Table:
     """Sentences that hang beside their labels."""
-    table = Table.grid(padding=(0, 1))
+    table = _Table.grid(padding=(0, 1))
     table.add_column(style=style, no_wrap=True)
     table.add_column(overflow="fold")
     for label, sentence in rows:
@@ -98,30 +149,48 @@ def exact_inputs_in_words(result: FitValues) -> str:
     return listed and f"{listed}. 1 % in each moves a value by that much: state its uncertainty."
 
 
-def result_table(result: FitValues) -> RenderableType:
-    """The whole result, with the verdict and its reasons first."""
-    reasons = [
-        *(("corrected" if d.corrected else "found", d.message) for d in result.diagnoses),
+def reasons_of(result: FitValues) -> list[tuple[str, str]]:
+    """What the verdict rests on, each with its label."""
+    return [
+        *(
+            ("corrected" if d.corrected else "found", d.message)
+            for d in result.diagnoses
+            if d not in result.unchecked
+        ),
         *(("unchecked", diagnosis.message) for diagnosis in result.unchecked),
     ]
-    said = {message for _, message in reasons}
-    notes = [
-        *(
-            ("alternative", f"{each.description}: {in_brief(each, result.fitted)}")
-            for each in result.alternatives
-        ),
+
+
+def notes_of(result: FitValues) -> list[tuple[str, str]]:
+    """What else there is to say."""
+    said = {message for _, message in reasons_of(result)}
+    return [
         *(("warning", warning) for warning in result.warnings if warning not in said),
         *([("taken as exact", exact_inputs_in_words(result))] if result.exact_inputs else []),
     ]
-    colour = _COLOURS[result.verdict]
+
+
+def _alternatives(result: FitValues) -> Iterator[RenderableType]:
+    if result.alternatives:
+        headings, rows, legend = comparison(result, result.alternatives)
+        yield Text()
+        yield plain("The alternatives, which fit as well:", "bold")
+        yield _notes(legend)
+        yield table_of(headings, rows, range(1, len(headings) - 1))
+
+
+def result_table(result: FitValues) -> RenderableType:
+    """The whole result, with the verdict and its reasons first."""
+    colour, count = _COLOURS[result.verdict], len(result.datasets)
     return Group(
         plain(f"Verdict: {result.verdict} ({MEANINGS[result.verdict]})", f"bold {colour}"),
-        _notes(reasons, colour),
+        _notes(reasons_of(result), colour),
         Text(),
         plain(heading_of(result), "bold"),
         table_of(PARAMETER_HEADINGS, parameter_rows(result), numeric=(1, 2)),
-        plain(f"{len(result.datasets)} datasets, residual {result.quality:.2f} × noise"),
-        _notes(notes, "yellow"),
+        plain(f"{count} dataset{'s' * (count != 1)}, residual {result.quality:.2f} × noise"),
+        *_alternatives(result),
+        _notes(notes_of(result), "yellow"),
     )
 
 

@@ -94,6 +94,8 @@ class Preview:
         """
         from matplotlib.figure import Figure
 
+        from .._report.glyphs import make_legible
+
         if not (curves := self.curves[:_MOST_PANELS]):
             raise InputError(" ".join(["there is nothing to plot.", *self.warnings[-1:]]))
         columns = min(len(curves), 3)
@@ -115,7 +117,7 @@ class Preview:
             axes.set_title(curve.name[-50:], loc="left", fontsize=9, parse_math=False)
         figure.axes[0].legend(fontsize=8, frameon=False)
         figure.suptitle("As read: nothing is fitted")
-        return figure
+        return make_legible(figure)
 
 
 def _files(measurement: Measurement) -> Iterator[dict[str, Any]]:

@@ -1,0 +1,247 @@
+"""A paragraph for a paper. Each sentence comes from what the result records, or is left out."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from ...core import everyday_unit, with_prefix
+from ...data import Measurement
+from ...physics import Layer
+from ...physics.internal import BENCH
+from .._results.provenance import MATERIALS_TABLE, Input, inputs_of
+from .._results.result import FitValues
+from .names import split_name
+
+_PAPER = "arXiv 2406.03131"
+_KINDS = {
+    "waveform": ("waveform", f"square-pulsed-source thermoreflectance ({_PAPER})"),
+    "sweep": ("frequency sweep", "frequency-domain thermoreflectance"),
+    "scan": ("offset scan", "frequency-domain thermoreflectance"),
+    "tdtr": ("delay scan", "time-domain thermoreflectance"),
+}
+_FEATURES = {
+    "far_face": "the probe read the face opposite the heated one",
+    "background": "a background taken with the probe dark was subtracted",
+    "pump": "the model was driven by the pump's waveform as recorded through the detector",
+    "phase_used": "the phase was fitted",
+    "amplitude_used": "the amplitude was fitted, with a free scale",
+    "delay_fitted": "an electronic delay was fitted",
+    "phase_fitted": "a constant phase was fitted",
+    "set_phase": "the lock-in's phase was set from the jump at zero delay",
+}
+_CALIBRATIONS = {
+    "zero": "the overlap of the beams",
+    "spot": "the spot radii, at a knife edge",
+    "offset map": "the scale of the offset",
+    "reference": "the film and the beams, on a known sample",
+    "response": "the response of the instrument",
+}
+_FAULTS = {
+    "leak": "a leak of pump light",
+    "high_pass": "AC coupling",
+    "mains": "mains pick-up",
+    "edges": "the shape of the pump's edges as detected",
+    "zero": "an error in the offset's zero",
+    "duty": "a duty cycle off its setting",
+    "noise": "correlated noise",
+    "deflection": "a deflection of the probe",
+}
+
+
+def _listed(words: Iterable[str]) -> str:
+    *first, last = dict.fromkeys(words)
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def _range(ends: list[float], unit: str) -> str:
+    low, high = (with_prefix(end, unit, 3) for end in ends)
+    return low if low == high else f"{low} to {high}"
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def _datasets(kind: str, settings: Mapping[str, Any]) -> Iterator[str]:
+    noun, technique = _KINDS.get(kind, (f"{kind} dataset", "thermoreflectance"))
+    count = settings["count"]
+    sentence = f"We analysed {_counted(count, noun)} of {technique}"
+    if "frequency" in settings:
+        offset = settings["offset"][1]
+        sentence += (
+            f", modulated at {_range(settings['frequency'], 'Hz')}, with a spot radius (1/e², rms "
+            f"of pump and probe) of {_range(settings['spot'], 'm')} and "
+        )
+        is_offset = offset >= 5e-8  # less is the jitter of a mirror at zero
+        sentence += (
+            f"pump–probe offsets of up to {with_prefix(offset, 'm', 3)}"
+            if is_offset
+            else "no offset between the beams"
+        )
+    if settings.get("orientations", 1) > 1:
+        sentence += f", in {settings['orientations']} orientations of the sample"
+    yield sentence + "."
+    by_count: dict[int, list[str]] = {}
+    for feature, words in _FEATURES.items():
+        if feature in settings:
+            by_count.setdefault(settings[feature], []).append(words)
+    for some, features in by_count.items():
+        which = f"In {some} of them" if some < count else "In each" if count > 1 else "In it"
+        yield f"{which}, {_listed(features)}."
+
+
+def _layer(layer: Layer) -> str:
+    about = []
+    if layer.thickness is None:
+        about.append("semi-infinite")
+    elif "thickness" not in (*layer.fit, *layer.constraints):
+        about.append(with_prefix(layer.thickness, "m", 3))
+    if layer.k is not None:
+        about.append("isotropic")
+    elif layer.kr is not None:
+        about.append("isotropic in the plane")
+    elif layer.kc is not None:
+        about.append("uniaxial")
+    if layer.absorption_depth:
+        about.append("absorbing the light in depth")
+    return layer.name + (f" ({', '.join(about)})" if about else "")
+
+
+def _model(result: FitValues) -> Iterator[str]:
+    sample = result.sample
+    flux = "Fourier's law" if result.flux == "fourier" else f"the flux of Eq. S8 of {_PAPER}"
+    heated = f", heated at the top of {sample.heated}" if sample.heated_index else ""
+    kelvin = result.provenance.conditions.get("temperature") or [sample.temperature]
+    at = f", at {_listed(f'{each:.4g} K' for each in kelvin)}" if all(kelvin) else ""
+    yield (
+        f"Heat flow was modelled in three dimensions with {flux}, in a stack of "
+        f"{' / '.join(map(_layer, sample.layers))}{heated}{at}."
+    )
+    ambient = result.provenance.conditions.get("ambient") or [sample.ambient]
+    if ambient == ["air"]:
+        yield "Conduction into the surrounding air was included."
+    elif "air" in ambient:
+        yield "Conduction into air was included for the runs that were taken in air."
+    elif ambient == ["vacuum"]:
+        yield "The sample was in vacuum."
+    elif sample.layers[0].thickness or sample.layers[-1].thickness:
+        yield "Heat loss from free surfaces was neglected."
+
+
+def _fit(result: FitValues, kinds: Iterable[str]) -> Iterator[str]:
+    sample = result.sample
+    yield (
+        f"{_listed(result.fitted or ['Nothing'])} {'were' if len(result.fitted) > 1 else 'was'} "
+        f"fitted to all the data together by weighted least squares, with bo-sps-bluesky "
+        f"{result.versions.get('bo-sps-bluesky', '')} and lmfit {result.versions.get('lmfit', '')}."
+    )
+    if "waveform" in kinds:
+        low, high = sample.options.window
+        part = (
+            f"in relative terms, normalised, from {low:g} to {high:g} of its period"
+            if sample.options.loss == "paper"
+            else "as a whole, with its own gain, baseline and delay"
+        )
+        yield f"Each waveform was fitted {part}."
+    if "tdtr" in kinds:
+        yield "Delay scans were fitted as the ratio −V_in/V_out."
+    tied = [
+        f"{owner}.{key} = {formula}"
+        for owner, table in sample.tables().items()
+        for key, formula in table.constraints.items()
+    ]
+    if tied:
+        yield f"The fit was constrained by {_listed(tied)}."
+    for layer in sample.layers:
+        if layer.assume and result.alternatives:
+            yield f"For {layer.name}, the solution with {layer.assume} was preferred."
+
+
+def inputs_of_result(result: FitValues) -> list[Input]:
+    """What the fit was given and did not fit. A result stored without that has its sample's."""
+    inputs = result.provenance.inputs or inputs_of(
+        [Measurement(sample=result.sample, datasets=())], set(result.sample.inputs())
+    )
+    fitted = {split_name(name)[:2] for name in result.fitted}
+    if result.sample.options.refine_inputs:
+        fitted -= {split_name(each.name)[:2] for each in inputs if each.uncertainty}
+    return [each for each in inputs if split_name(each.name)[:2] not in fitted]
+
+
+def input_in_words(given: Input) -> tuple[str, str, str]:
+    """An input's value, uncertainty and unit, with the digits that it was given."""
+    factor, unit = everyday_unit(given.value, given.unit, given.name)
+    width = float(f"{factor * given.uncertainty:.2g}")
+    return f"{float(f'{factor * given.value + 0.0:.4g}'):g}", f"{width:g}" if width else "", unit
+
+
+def _inputs(result: FitValues) -> Iterator[str]:
+    def in_brief(given: Input) -> str:
+        value, width, unit = input_in_words(given)
+        return f"{given.name} = {value}{f' ± {width}' if width else ''} {unit}".rstrip()
+
+    inputs = inputs_of_result(result)
+    uncertain = [each for each in inputs if each.uncertainty]
+    exact = [e for e in inputs if not e.uncertainty and split_name(e.name)[0] != BENCH and e.value]
+    if uncertain:
+        yield (
+            "Uncertainties are 2σ, and combine the noise, as judged from the residuals, with those "
+            f"of the inputs {_listed(map(in_brief, uncertain))}, propagated linearly."
+        )
+        if result.sample.options.refine_inputs:
+            yield "The data were allowed to move these inputs, with their uncertainties as priors."
+    else:
+        yield "Uncertainties are 2σ, and count only the noise, as judged from the residuals."
+    if exact:
+        yield f"{_listed(map(in_brief, exact))} {'were' if exact[1:] else 'was'} taken as exact."
+    if not any(split_name(each.name)[1] == "spot_scale" for each in uncertain) and not any(
+        split_name(name)[1] == "spot_scale" for name in result.fitted
+    ):
+        yield "The spot radius was taken as exact."
+    if tabled := [each.name for each in inputs if each.value_from == MATERIALS_TABLE]:
+        yield f"For {_listed(tabled)} we used the program's room-temperature values."
+    if lopsided := [name for name, estimate in result.parameters.items() if estimate.interval]:
+        yield f"The interval of {_listed(lopsided)} was found by profiling χ²."
+    if any(estimate.is_lower_limit for estimate in result.parameters.values()):
+        yield "Some uncertainties were widened for a misfit, and are lower limits."
+
+
+def _checks(result: FitValues) -> Iterator[str]:
+    def fault(cause: str) -> str:
+        return _FAULTS.get(cause, cause.replace("_", " "))
+
+    corrected = [each for each in result.diagnoses if each.corrected]
+    if causes := [fault(each.cause) for each in corrected if each.cause != "odd_dataset"]:
+        yield f"The data showed {_listed(causes)}, which the fit allowed for."
+    for each in corrected:
+        if each.cause == "odd_dataset":
+            yield f"{_listed(each.datasets or ['One dataset'])} contradicted the other data."
+            yield each.message
+    yield f"The rms residual was {result.quality:.2f} times the noise."
+    if result.verdict == "suspect":
+        yield "The data contradict the model or each other, and this was not corrected."
+    if result.undetermined:
+        yield f"The data do not determine {_listed(result.undetermined)}."
+    if result.alternatives:
+        count = len(result.alternatives)
+        yield f"{_counted(count, 'other solution')} fit{'s' * (count == 1)} equally well."
+
+
+def methods_paragraph(result: FitValues) -> str:
+    """What was measured, modelled, fitted and assumed."""
+    counts = Counter(dataset["kind"] for dataset in result.datasets)
+    settings = result.provenance.settings or {kind: {"count": n} for kind, n in counts.items()}
+    kinds = [s.name for s in result.provenance.sources if s.kind == "calibration"]
+    calibrated = [
+        words for kind, words in _CALIBRATIONS.items() if any(k.startswith(kind) for k in kinds)
+    ]
+    sentences = [
+        *(["The data were simulated: no instrument measured them."] if result.simulated else []),
+        *(sentence for kind, each in settings.items() for sentence in _datasets(kind, each)),
+        *([f"We had calibrated {'; '.join(calibrated)}."] if calibrated else []),
+        *_model(result),
+        *_fit(result, settings),
+        *_inputs(result),
+        *_checks(result),
+    ]
+    return " ".join(sentences)
