@@ -9,7 +9,7 @@ from typing import Literal
 
 from ._errors import InputError
 
-Kind = Literal["report", "figure", "recipe", "export", "table of results"]
+Kind = Literal["report", "figure", "recipe", "export", "table of results", "transcript"]
 _FIGURES = (".png", ".pdf", ".svg", ".svgz", ".jpg", ".jpeg", ".tif", ".tiff", ".eps", ".ps")
 _FIGURES_TOO = (".webp", ".gif", ".avif", ".raw", ".rgba")
 _MARKS: dict[str, bytes] = {
@@ -18,6 +18,7 @@ _MARKS: dict[str, bytes] = {
     "recipe": rb"(?m)^\s*(?:\[\[\s*steps?\s*\]\]|steps?\s*=)",
     "export": rb'\A\W*bo-sps run|"content": ?"bo-sps run"|\A\x89HDF[\s\S]*bo_sps_format',
     "table of results": rb"\A\W*format,run,result",
+    "transcript": rb'\A\{"transcript": ',
 }
 
 
@@ -42,7 +43,7 @@ def check_output(
     ----------
     path : str, path or None
         Where the file is to go. None passes.
-    kind : {"report", "figure", "recipe", "export", "table of results"}
+    kind : {"report", "figure", "recipe", "export", "table of results", "transcript"}
         What will be written. A file that is there already must be empty or of this kind.
     inputs : iterable of str, path or None, optional
         The files that the same command reads or writes.
