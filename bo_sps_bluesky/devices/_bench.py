@@ -3,6 +3,7 @@
 import logging
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import UTC, datetime
 from functools import partial
 from typing import TYPE_CHECKING, Any, Self
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from ophyd import Device
 
-from ..core import BoSpsError, InputError
+from ..core import BoSpsError, InputError, spell_out_unprintable
 from ..data import Keys
 from ..data.internal import BeamOverlap, Finding, OffsetMap, SpotRadii
 from ._bench_file import BenchFile, MotorTable, PlaneTable
@@ -19,13 +20,17 @@ from ._errors import InstrumentError
 from ._hardware import Hardware
 from ._positioners import Axis, PlanePositioner
 from ._pwa import WaveformAnalyzer
-from ._shutdown import guard
+from ._safety.light import Light
+from ._safety.watchdog_process import Target
 from ._signals import Held
 from ._sources import FunctionGenerator, ProbeLaser, PumpLaser
 from ._spot import SpotSelector
+from ._transcript import transcript
 from .drivers import _conex, _kdc101, _obis, _s4fc
 from .drivers._generator import Generator
+from .drivers._instrument import Instrument
 from .drivers._uhfli import Uhfli, Wiring
+from .drivers._waiting import Job
 
 if TYPE_CHECKING:
     from ..storage import Catalog
@@ -51,9 +56,7 @@ class Bench(Device):
         self.simulated = self._hardware.simulated
         self.calibrations = no_calibrations(description.calibration)
         self.catalog: Catalog | None = None
-        self._lit_before_pause: list[Any] = []
         self._build()
-        guard(self)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
@@ -115,11 +118,22 @@ class Bench(Device):
         # The operator is asked to change these. A signal of one's own, put in their place, is set.
         self.probe_on_back = Held(name="probe_on_back", value=0)
         self.sample_turned = Held(name="sample_turned", value=0)
+        self.pump_filter_out = Held(name="pump_filter_out", value=0)
         self._sources = (self.pump, self.generator, self.probe)  # in the order of switching off
         self._movers = [each for each in (self.offset, self.sample_stage, self.spot) if each]
         axes = [*self.offset.axes, *(self.sample_stage.axes if self.sample_stage else ()), changer]
         drivers = [each.driver for each in (self.pump, self.probe, self.generator, self.pwa)]
         self._instruments: list[Any] = [*drivers, *filter(None, axes)]
+        self._light = Light(
+            self._sources,
+            (self.pwa, *self._movers),
+            self._check_before_light,
+            self._watchdog_targets,
+            file.watchdog.timeout,
+        )
+        for source in self._sources:
+            source.light = self._light
+        self.pwa.driver.go_dark = self._light.go_dark
 
     def __repr__(self) -> str:
         return f"<{'simulated' if self.simulated else 'real'} bench {self.description.name!r}>"
@@ -157,64 +171,71 @@ class Bench(Device):
         """What each instrument says it is."""
         return {instrument.name: instrument.identity() for instrument in self._instruments}
 
+    def transcript(self) -> str:
+        """Every byte of a check, to and from each instrument, with no address or secret."""
+        drivers = [getattr(each, "motor", each) for each in self._instruments]
+        ours = [each for each in drivers if isinstance(each, Instrument)]
+        return transcript(ours, self.description.to_dict(), simulated=self.simulated)
+
     def close(self) -> None:
         """Switch off any light that we made, and free the ports."""
-        for failure in self.make_safe() if self.is_lit else ():
-            _log.error("%s", failure)
+        self._light.go_dark()
         for instrument in self._instruments:
             instrument.close()
+        self._light.close()
 
     @property
     def is_lit(self) -> bool:
         """Whether something has been switched on, and not off again."""
-        return any(source.should_be_on for source in self._sources)
+        return self._light.is_lit
 
     def make_safe(self) -> list[str]:
         """Switch the light off and stop everything, whatever fails. Returns the failures."""
-        for device in (*self._sources, self.pwa, *self._movers):
-            device.tasks.cancel()
-        failures = []
-        for source in self._sources:
-            for attempts_left in (1, 0):  # the second is on a fresh connection
-                try:
-                    source.switch_off()
-                    break
-                except Exception as error:
-                    if not attempts_left:
-                        failures.append(
-                            f"{error}. The {source.name} MAY STILL BE ON: switch it off by hand"
-                        )
-        return failures
+        return self._light.make_safe()
 
-    def _go_dark(self) -> list[str]:
-        failures = self.make_safe()
-        for device in (self.pwa, *self._movers, *self._sources):
-            device.tasks.join()
-        return failures
+    def _watchdog_targets(self) -> list[Target]:
+        if self.simulated or not self.description.watchdog.enabled:
+            return []
+        tables, port = self.description.addressed(), self._hardware.port
+        return [
+            Target(source.name, port(tables[source.name], baud_rate), source.driver.off_switch())
+            for source, baud_rate in ((self.pump, _obis.BAUD_RATE), (self.generator, None))
+        ]
+
+    def _check_before_light(self, source: object, job: Job) -> None:
+        """Find in the dark whatever would stop a measurement."""
+        analyzer, generator = self.pwa.driver, self.generator
+        if not self._light.is_staged:  # lit by hand, perhaps with no analyzer at all
+            if not self.is_lit:
+                with suppress(InstrumentError):
+                    analyzer.identity()  # since it never connects in the light
+            return
+        for device in () if self.is_lit else (*self._sources, self.pwa):
+            for problem in device.driver.problems():
+                raise device.driver.error(problem)
+        if source is self.pump and generator.should_be_on and not generator.tasks.is_busy:
+            hertz = generator.driver.frequency()
+            try:
+                analyzer.lock_to(hertz, round(self.pwa.channel.get()), job)
+            except InstrumentError:
+                if not abs(generator.driver.frequency() - hertz) > 0:  # or the plan has moved on
+                    raise
 
     def stage(self) -> list[Any]:
+        spell_out_unprintable()  # output may have been redirected since the import
         self.pwa.driver.forget_settings()
+        self._light.stage()
         return [self]
 
     def unstage(self) -> list[Any]:
-        self._lit_before_pause = []
-        if failures := self._go_dark():
-            raise InstrumentError("\n".join(failures))
+        self._light.unstage()
         return [self]
 
     def pause(self) -> None:
-        self._lit_before_pause += [source for source in self._sources if source.should_be_on]
-        for failure in self._go_dark():
-            _log.error("%s", failure)
+        self._light.pause()
 
-    def resume(self) -> None:
-        try:
-            for source in reversed(self._lit_before_pause):
-                source.enabled.put(1)
-        except BaseException:
-            self._go_dark()
-            raise
-        self._lit_before_pause = []
+    def resume(self) -> Any:
+        return self._light.resume()
 
     def use_catalog(self, catalog: "Catalog") -> None:
         """Take up this bench's stored calibrations, and keep new ones and campaigns there."""

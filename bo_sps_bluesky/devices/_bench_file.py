@@ -171,6 +171,11 @@ class CalibrationTable(Value):
     )
 
 
+class WatchdogTable(Value):
+    enabled: bool = Field(default=True, description="a simulated bench never has one")
+    timeout: Duration = Field(default=3.0, ge=1, le=600, description="of a frozen process")
+
+
 class BenchFile(Value):
     """All that is needed to build a bench."""
 
@@ -185,6 +190,7 @@ class BenchFile(Value):
     spot: SpotTable
     stage: PlaneTable | None = Field(default=None, description="moves the sample under the beams")
     calibration: CalibrationTable = Field(default_factory=CalibrationTable)
+    watchdog: WatchdogTable = Field(default_factory=WatchdogTable)
     simulator: dict[str, Any] | None = Field(default=None, description="if there, all is emulated")
 
     @model_validator(mode="after")

@@ -6,6 +6,7 @@ from ophyd import Component
 
 from ..core import InputError
 from ._bench_file import GeneratorTable, ProbeTable, PumpTable
+from ._safety.light import Light
 from ._signals import BenchDevice, Reading, Setpoint
 from .drivers._generator import Generator
 from .drivers._obis import Obis
@@ -26,6 +27,8 @@ class _Source(BenchDevice):
         kind="omitted",
     )
 
+    light: Light  # given by the bench
+
     def __init__(self, driver: Any, *, name: str) -> None:
         self.driver = driver
         self.should_be_on = False
@@ -43,8 +46,9 @@ class _Source(BenchDevice):
         if not value:
             self.should_be_on = False
             self.driver.switch_off()
+            self.light.after_off(self)
         elif not (self.should_be_on and self._is_working()):
-            self.should_be_on = True
+            self.light.before_on(self, job)
             self._switch_on(job)
 
     def switch_off(self) -> None:
@@ -55,6 +59,7 @@ class _Source(BenchDevice):
 
     def read(self) -> Any:
         # Read after each waveform, so one taken in the dark is never recorded.
+        self.light.raise_failure()
         if self.should_be_on and not self._is_working():
             raise self.driver.error("it has gone off by itself. Check its key and interlock")
         return super().read()

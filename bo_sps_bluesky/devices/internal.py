@@ -4,6 +4,7 @@ from ._bench_file import Addressed, MotorTable, PlaneTable
 from ._calibration import no_calibrations
 from ._hardware import Hardware
 from ._positioners import PlanePositioner
+from ._safety.light import darken_ahead_of_pause
 from ._signals import Held, Reading
 from .drivers._links import Silence
 from .drivers._waiting import Clock
@@ -18,5 +19,6 @@ __all__ = [
     "PlaneTable",
     "Reading",
     "Silence",
+    "darken_ahead_of_pause",
     "no_calibrations",
 ]

@@ -10,17 +10,41 @@ from typing import TYPE_CHECKING, Any
 from bluesky import RunEngine
 from bluesky.callbacks import LiveTable
 from bluesky.run_engine import TransitionError
-from bluesky.utils import ProgressBarManager
+from bluesky.utils import DefaultDuringTask, ProgressBarManager
 from event_model import RunRouter
 
 from ..data import Keys
 from ..data.internal import RunHeader
+from ..devices.internal import darken_ahead_of_pause
 
 if TYPE_CHECKING:
     from ..storage import Catalog
 
 _COLUMNS = [Keys.FREQUENCY, Keys.SPOT_X, Keys.OFFSET_X, Keys.OFFSET_Y]
 _PATIENCE = 5  # presses of Ctrl-C before it is taken as an emergency
+_BUSY_LOOP = 1.0  # s without the pause, after which the light is switched off ahead of it
+
+
+class _Polled:
+    """An event whose wait wakes often, since only a thread that is awake handles signals."""
+
+    def __init__(self, event: threading.Event) -> None:
+        self._event = event
+
+    def wait(self, timeout: float | None = None) -> bool:
+        while timeout is None and not self._event.wait(0.1):
+            pass
+        return self._event.wait(timeout)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._event, name)
+
+
+class _StayAwake(DefaultDuringTask):
+    """On Windows no Ctrl-C ever wakes Bluesky's own wait for the plan."""
+
+    def block(self, blocking_event: Any) -> None:
+        super().block(_Polled(blocking_event))
 
 
 @contextmanager
@@ -29,8 +53,12 @@ def _pause_at_once(engine: RunEngine) -> Iterator[None]:
     presses = 0
 
     def pause() -> None:
+        # A slow subscriber holds the engine's loop, and the pause with it.
+        impatience = threading.Timer(_BUSY_LOOP, darken_ahead_of_pause, [engine])
+        impatience.start()
         with suppress(TransitionError):
             engine.request_pause()
+        impatience.cancel()
 
     def on_interrupt(*_: object) -> None:
         nonlocal presses
@@ -55,13 +83,31 @@ def _table(name: str, start: dict[str, Any]) -> tuple[list[Any], list[Any]]:
 
 
 def run_engine(catalog: "Catalog | None" = None, *, table: bool = True) -> RunEngine:
-    """A RunEngine that writes to a catalog and carries on its scan_id.
+    """A RunEngine that writes to a catalog, and pauses in the dark at the first Ctrl-C.
 
     Parameters
     ----------
-    table : print a line for each waveform.
+    catalog : Catalog, optional
+        Where its runs are stored. It carries on that catalog's ``scan_id``.
+    table : bool
+        Whether to print a line for each waveform.
+
+    Returns
+    -------
+    bluesky.RunEngine
+        An ordinary engine, with a progress bar at a terminal or in a notebook.
+
+    Raises
+    ------
+    BoSpsError
+        If the catalog cannot be written to.
+
+    Examples
+    --------
+    >>> run_engine(table=False).state
+    'idle'
     """
-    engine: Any = RunEngine(context_managers=[_pause_at_once])
+    engine: Any = RunEngine(context_managers=[_pause_at_once], during_task=_StayAwake())
     if catalog is not None:
         catalog.attach(engine)
     if table:

@@ -1,6 +1,5 @@
 """The way to a LabOne data server, with a stand-in for its greeting on a loopback socket."""
 
-import json
 import socket
 import threading
 from contextlib import ExitStack, suppress
@@ -12,12 +11,8 @@ import zhinst.core
 from bo_sps_bluesky.devices import Bench, InstrumentError
 from bo_sps_bluesky.devices._hardware import Hardware
 from bo_sps_bluesky.devices.drivers._labone import Bounded
+from tests.devices.remote import greeting
 from tests.devices.rig import Rig, describe
-
-
-def greeting(release):
-    hello = {"kind": "orchestrator", "protocol": "http", "schema": "1.4.0", "l1Ver": release}
-    return (json.dumps(hello) + "\r\n").encode().ljust(256, b"\0")
 
 
 @pytest.fixture

@@ -1,11 +1,6 @@
 """Each driver through pyvisa or pyserial, to an emulator behind a pseudo-terminal or a socket."""
 
-import os
-import select
-import socket
-import threading
-import tty
-from contextlib import ExitStack, closing
+from contextlib import closing
 
 import pytest
 import pyvisa
@@ -16,49 +11,14 @@ from bo_sps_bluesky.devices._hardware import Hardware
 from bo_sps_bluesky.devices.drivers._links import serial_port, visa_address
 from bo_sps_bluesky.devices.drivers._waiting import Clock
 from bo_sps_bluesky.plans import measure_tensor
+from tests.devices.remote import Ports
 from tests.devices.rig import GUESS, SHORT, Rig, describe
-
-
-def serve(emulator, descriptor, stop):
-    while not stop.is_set():
-        if select.select([descriptor], [], [], 0.05)[0]:
-            if not (data := os.read(descriptor, 4096)):
-                return
-            os.write(descriptor, emulator.exchange(data))
-
-
-def serve_socket(emulator, listener, stop):
-    while not stop.is_set():
-        if select.select([listener], [], [], 0.05)[0]:
-            with listener.accept()[0] as connection:
-                connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                serve(emulator, connection.fileno(), stop)
 
 
 @pytest.fixture
 def wire():
-    """Puts an emulator behind a real port, and gives its address."""
-    stop = threading.Event()
-    with ExitStack() as cleanup:
-
-        def connect(emulator, kind):
-            if kind == "socket":
-                end = cleanup.enter_context(socket.create_server(("127.0.0.1", 0)))
-                address, target = f"TCPIP::127.0.0.1::{end.getsockname()[1]}::SOCKET", serve_socket
-            else:
-                end, far = os.openpty()
-                tty.setraw(far)
-                cleanup.callback(lambda: (os.close(end), os.close(far)))
-                address, target = (
-                    os.ttyname(far) if kind == "serial" else f"ASRL{os.ttyname(far)}::INSTR",
-                    serve,
-                )
-            thread = threading.Thread(target=target, args=(emulator, end, stop), daemon=True)
-            thread.start()
-            cleanup.callback(lambda: (stop.set(), thread.join()))
-            return address
-
-        yield connect
+    with Ports() as ports:
+        yield ports
 
 
 class SharedTime(Clock):
@@ -75,14 +35,15 @@ class SharedTime(Clock):
 def wired_bench(rig, wire, timeout=10):
     content = rig.bench.description.to_dict()
     del content["simulator"]
-    for name, kind in (("pump", "visa"), ("probe", "visa"), ("generator", "socket")):
-        content[name] |= {"address": wire(rig.emulators[name], kind), "timeout": timeout}
+    content["watchdog"]["enabled"] = False
+    for name in ("pump", "probe"):
+        address = visa_address(wire.terminal(rig.emulators[name]))
+        content[name] |= {"address": address, "timeout": timeout}
+    content["generator"] |= {"address": wire.socket(rig.emulators["generator"]), "timeout": timeout}
     for number, table in enumerate(content["offset"]["actuator"], 1):
-        kind = "serial" if number == 1 else "visa"  # either way of writing a port, for each driver
-        table |= {
-            "address": wire(rig.emulators[f"offset actuator {number}"], kind),
-            "timeout": timeout,
-        }
+        port = wire.terminal(rig.emulators[f"offset actuator {number}"])
+        # Either way of writing a port, for each driver.
+        table |= {"address": port if number == 1 else visa_address(port), "timeout": timeout}
     description = BenchFile.from_dict(content)
     hardware = Hardware(description)
     hardware.clock = SharedTime(rig.hardware.clock)

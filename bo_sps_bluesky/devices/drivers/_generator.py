@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from ._instrument import Instrument, OffSwitch, number, on_or_off
 from ._links import Link
@@ -94,7 +94,10 @@ class Generator(Instrument[Link]):
         self, name: str, connect: Callable[[], Link], clock: Clock, dialect: str, channel: int
     ) -> None:
         super().__init__(name, connect, clock)
-        self._words, self._channel = DIALECTS[dialect], channel
+        self._dialect, self._words, self._channel = dialect, DIALECTS[dialect], channel
+
+    def options(self) -> dict[str, Any]:
+        return {"dialect": self._dialect, "channel": self._channel}
 
     def greet(self) -> None:
         if self._words.has_error_queue:

@@ -52,6 +52,23 @@ class Instrument(Generic[_Connection]):
         """Whatever else a measurement would ask, for a transcript. None changes anything."""
         return []
 
+    def options(self) -> dict[str, Any]:
+        """The arguments of this driver's own, with which a replay builds it again."""
+        return {}
+
+    @contextmanager
+    def connecting_through(self, tap: Callable[[Callable[[], _Connection]], Any]) -> Iterator[None]:
+        """Connect afresh, with `tap(connect)` in place of `connect()`."""
+        with self.lock:
+            self.close()
+            connect = self._connect
+            self._connect = lambda: tap(connect)
+            try:
+                yield
+            finally:
+                self.close()
+                self._connect = connect
+
     def off_switch(self) -> OffSwitch | None:
         """For the watchdog, if this instrument's being on can light the pump."""
         return None

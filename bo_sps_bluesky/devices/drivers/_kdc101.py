@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Callable
+from typing import Any
 
 from ._links import Link
 from ._motor import Motor, MotorState
@@ -26,6 +27,9 @@ class Kdc101(Motor):
     ) -> None:
         super().__init__(name, connect, clock)
         self._counts_per_mm = counts_per_mm
+
+    def options(self) -> dict[str, Any]:
+        return {"counts_per_mm": self._counts_per_mm}
 
     def greet(self) -> None:
         with self.talking() as link:

@@ -1,5 +1,6 @@
 """What the mirror's actuators have in common. Positions are in millimetres."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -43,6 +44,9 @@ class Motor(Instrument[Link]):
             if state.is_homed
             else ["it is not homed: block the beam and call bench.offset.home()"]
         )
+
+    def queries(self) -> list[Callable[[], object]]:
+        return [self.state]
 
     def _finish(self, goal: float | None, job: Job) -> None:
         def is_done() -> bool:

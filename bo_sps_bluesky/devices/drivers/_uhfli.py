@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from fractions import Fraction
 from typing import Any
 
@@ -76,6 +76,9 @@ class Uhfli(Instrument[Any]):
         self._oscillator = 0
         self.go_dark: Callable[[], bool] = lambda: False
         """Switches the bench's light off, and says whether any was on."""
+
+    def options(self) -> dict[str, Any]:
+        return {"wiring": asdict(self._wiring)}
 
     def failed(self) -> None:
         self.go_dark()

@@ -1,0 +1,94 @@
+"""The measuring process's side of the watchdog: it starts one, beats for it, and dismisses it."""
+
+import json
+import os
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from .._errors import InstrumentError
+from . import watchdog_process
+from .watchdog_process import BEAT, DISMISSAL, PERIOD, READY, TRIPPED, Target
+
+_LONGEST_START = 60.0
+
+# Out of reach of what is sent to our terminal, console or process group.
+if sys.platform == "win32":
+    _APART: Any = {
+        "creationflags": subprocess.CREATE_NO_WINDOW | subprocess.CREATE_NEW_PROCESS_GROUP
+    }
+else:
+    _APART: Any = {"start_new_session": True}
+
+
+class Watchdog:
+    """One process, which watches from the moment that this is made.
+
+    `on_failure` is told, on another thread, if it has tripped or has died.
+    """
+
+    def __init__(
+        self, targets: list[Target], timeout: float, on_failure: Callable[[str], None]
+    ) -> None:
+        self._timeout, self._on_failure = timeout, on_failure
+        self._ending = threading.Event()
+        try:
+            self._start(targets)
+        except OSError as error:
+            raise InstrumentError(
+                f"watchdog: cannot start ({error}), so no light was switched on. To measure "
+                "without one, put enabled = false under [watchdog] in the bench file"
+            ) from error
+        self._heart = threading.Thread(target=self._beat, name="heartbeat", daemon=True)
+        self._heart.start()
+        threading.Thread(target=self._listen, name="watchdog", daemon=True).start()
+
+    def _start(self, targets: list[Target]) -> None:
+        path = os.pathsep.join(os.fspath(each) or os.curdir for each in sys.path)
+        self._process: Any = subprocess.Popen(
+            [sys.executable, "-P", "-m", watchdog_process.__name__],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            bufsize=0,
+            env=os.environ | {"PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"},
+            **_APART,
+        )
+        limit = threading.Timer(_LONGEST_START, self._process.kill)
+        limit.daemon = True
+        limit.start()
+        # Through the pipe, since an address may hold a secret and anyone can list a command line.
+        orders = {"timeout": self._timeout, "targets": targets}
+        with suppress(OSError):
+            self._process.stdin.write(json.dumps(orders).encode() + b"\n")
+        is_ready = any(line.endswith(READY) for line in self._process.stdout)
+        limit.cancel()
+        if not is_ready:
+            self._process.communicate()
+            raise OSError(f"it ended with status {self._process.returncode}")
+
+    def _beat(self) -> None:
+        with suppress(OSError):
+            while not self._ending.wait(PERIOD):
+                self._process.stdin.write(BEAT)
+
+    def _listen(self) -> None:
+        with self._process.stdout as lines:
+            for line in lines:
+                if line == TRIPPED:
+                    self._on_failure(
+                        f"this process did not answer for {self._timeout:g} s, so the light was "
+                        "switched off. If that was only slowness, raise timeout under [watchdog]"
+                    )
+        self._process.wait()
+        if not self._ending.is_set():
+            self._on_failure("its process was ended, so the light was switched off")
+
+    def end(self, *, is_dark: bool) -> None:
+        """Dismiss it or, if the light may be on, leave it to try its own way."""
+        self._ending.set()
+        self._heart.join()
+        with suppress(OSError), self._process.stdin as pipe:
+            pipe.write(DISMISSAL * is_dark)

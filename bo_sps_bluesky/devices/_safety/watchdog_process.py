@@ -1,0 +1,122 @@
+"""The watchdog itself: a process that can do one thing, which is to switch instruments off.
+
+Its standard input brings one line of orders, and then a beat several times a second. It acts when
+the beats stop or the pipe closes, unless it has been dismissed.
+"""
+
+import json
+import os
+import queue
+import re
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
+from typing import NamedTuple
+
+from ..drivers._instrument import OffSwitch
+from ..drivers._links import Port, open_link
+
+BEAT, DISMISSAL = b".", b"x"
+READY, TRIPPED = b"ready\n", b"tripped\n"
+PERIOD = 0.2
+"""Seconds between beats."""
+_LAST_TRY = 30.0  # s after a death; later, the light may be a new session's
+
+
+class Target(NamedTuple):
+    name: str
+    port: Port
+    switch: OffSwitch
+
+
+def _say(message: str) -> None:
+    with suppress(OSError):  # the terminal may be gone
+        os.write(2, f"bo-sps watchdog: {message}\n".encode("ascii", "replace"))
+
+
+def _is_switched_off(target: Target) -> bool:
+    # Whatever goes wrong, the only thing to do is to try again.
+    with suppress(Exception), closing(open_link(target.port)) as link:
+        link.write(target.switch.command.encode())
+        link.discard()
+        link.write(target.switch.query.encode())
+        line = link.read_until(b"\n").strip() or link.read_until(b"\n").strip()
+        link.discard()
+        return bool(re.fullmatch(target.switch.reply, line.decode()))
+    return False
+
+
+def _switch_off(targets: list[Target], may_go_on: Callable[[], bool]) -> list[Target]:
+    """All at once, so that a port that is held delays no other. Returns those still in doubt."""
+
+    def insist(target: Target) -> bool:
+        attempts = 0
+        while not _is_switched_off(target):
+            if (attempts := attempts + 1) == 2:
+                _say(f"the {target.name} MAY STILL BE ON: switch it off by hand")
+            if not may_go_on():
+                return False
+            time.sleep(PERIOD)
+        _say(f"the {target.name} is off")
+        return True
+
+    with ThreadPoolExecutor() as pool:
+        outcomes = list(pool.map(insist, targets))
+    return [target for target, is_off in zip(targets, outcomes, strict=True) if not is_off]
+
+
+def _watch(targets: list[Target], timeout: float) -> None:
+    beats: queue.Queue[bytes] = queue.Queue()
+
+    def listen() -> None:
+        with suppress(OSError):
+            while beat := os.read(0, 1):
+                beats.put(beat)
+        beats.put(b"")
+
+    threading.Thread(target=listen, daemon=True).start()
+    # Missed beats are counted, not timed: a pause of the whole computer is no cause to act.
+    missed, in_doubt = 0, targets
+    while True:
+        try:
+            beat = beats.get(timeout=PERIOD)
+        except queue.Empty:
+            if (missed := missed + 1) == max(round(timeout / PERIOD), 2):
+                with suppress(OSError):
+                    os.write(1, TRIPPED)
+                _say(f"the measuring process has not answered for {timeout:g} s")
+                in_doubt = _switch_off(targets, beats.empty)
+            continue
+        if beat != BEAT:
+            break
+        missed, in_doubt = 0, targets
+    if beat != DISMISSAL and in_doubt:
+        deadline = time.monotonic() + _LAST_TRY
+        _say("the measuring process has gone, and left the light on")
+        _switch_off(in_doubt, lambda: time.monotonic() < deadline)
+
+
+def main() -> None:
+    """Take the orders, get ready to carry them out, and watch."""
+    # What is sent to end the whole session must not end us: we go when the pipe closes.
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.SIG_IGN)
+    orders = json.loads(sys.stdin.buffer.readline())  # no beat is sent before we are ready
+    targets = [
+        Target(name, Port(*port), OffSwitch(*switch)) for name, port, switch in orders["targets"]
+    ]
+    import pyvisa  # now, since it is slow
+
+    managers = [pyvisa.ResourceManager(target.port.library) for target in targets]
+    os.write(1, READY)
+    _watch(targets, orders["timeout"])
+    managers.clear()
+
+
+if __name__ == "__main__":
+    main()
