@@ -48,7 +48,7 @@ def connect(orders):
     report("pid", os.getpid())
     bench, catalog = Bench(BenchFile.from_dict(orders["bench"])), None
     if orders["catalog"]:
-        catalog = import_module("bo_sps_bluesky.storage").Catalog(orders["catalog"])
+        catalog = import_module("bo_sps_bluesky.storage").Catalog(orders["catalog"], wait=30)
     engine = RunEngine() if orders["plain_engine"] else run_engine(catalog, table=False)
     if catalog is not None and orders["plain_engine"]:
         catalog.attach(engine)

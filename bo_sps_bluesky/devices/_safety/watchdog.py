@@ -35,6 +35,7 @@ class Watchdog:
     ) -> None:
         self._timeout, self._on_failure = timeout, on_failure
         self._ending = threading.Event()
+        self._process: Any
         try:
             self._start(targets)
         except OSError as error:
@@ -48,7 +49,7 @@ class Watchdog:
 
     def _start(self, targets: list[Target]) -> None:
         path = os.pathsep.join(os.fspath(each) or os.curdir for each in sys.path)
-        self._process: Any = subprocess.Popen(
+        self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", watchdog_process.__name__],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
