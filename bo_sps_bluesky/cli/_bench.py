@@ -15,12 +15,23 @@ _BenchFile = Annotated[Path, typer.Argument(help="A bench file, such as devices/
 
 
 @app.command()
-def check(bench: _BenchFile, as_json: AsJson = False) -> None:
+def check(
+    bench: _BenchFile,
+    record: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write every byte exchanged, with no address or secret."),
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
     """Connect to each instrument, with no light and no motion, and say what is wrong."""
     from ..sim import open_bench
 
+    check_output(record, "transcript", [bench])
     with chatter_to_stderr(), closing(open_bench(bench, connect=False)) as opened:
         rows = opened.check()
+        if record:
+            record.write_text(opened.transcript(), encoding="utf-8")
+            print(f"Transcript: {record}")
     if as_json:
         print_json([row | {"simulated": opened.simulated} for row in rows])
     else:
