@@ -105,6 +105,11 @@ def gather(
         bench = replacement.bench.model_dump(exclude_defaults=True)
         note["bench"] = [*bench, *bench.get("uncertainty", ())]
         found = [_noting(each.with_sample(replacement), REPLACEMENT, note) for each in found]
+    for each in found:
+        if not each.described:
+            raise InputError(
+                f"run {each.name} has waveforms but no sample: give one, with sample= or --sample"
+            )
     return [
         replace(each, warnings=tuple(dict.fromkeys([*unit_slips(each), *together, *each.warnings])))
         for each in found

@@ -15,6 +15,7 @@ from ..physics import BenchInputs, Sample
 from ..physics.internal import with_beam_uncertainties
 from ._findings import BeamOverlap, Finding, OffsetMap, SpotRadii, Witness, stated_keys
 from ._format import FORMAT, check_format
+from ._response import Response
 
 _Kind = TypeVar("_Kind", bound=Finding)
 
@@ -25,7 +26,7 @@ class Calibration(Value):
     Parameters
     ----------
     kind : str
-        One of `Finding.kinds()`, such as "zero", "spot", "offset map" or "reference".
+        One of `Finding.kinds()`, such as "zero", "spot", "offset map", "response" or "reference".
     place : str, optional
         For a spot, its name.
     bench : str
@@ -83,6 +84,12 @@ def _calibrated(sample: Sample, calibrations: Iterable[Calibration]) -> tuple[Sa
         sample, notes = calibration.finding.applied_to(sample)
         warnings += notes
     return sample, warnings
+
+
+def response_among(calibrations: Iterable[Calibration]) -> Response | None:
+    """The instrument's response, if it is one of these."""
+    found = (each.finding for each in calibrations if each.kind == Response.kind)
+    return next((each for each in found if isinstance(each, Response)), None)
 
 
 def _typed_keys(bench: BenchInputs) -> set[str]:
@@ -160,15 +167,23 @@ class Calibrations:
         finding = calibration.finding if calibration else None
         return finding if isinstance(finding, kind) else None
 
+    def _age(self, calibration: Calibration) -> float:
+        return (datetime.now(UTC) - calibration.time).total_seconds()
+
+    def is_fresh(self, kind: type[Finding], place: str = "") -> bool:
+        """Whether one of a class such as `SpotRadii` is in force, and not old."""
+        calibration = self._latest.get((kind.kind, place))
+        return calibration is not None and self._age(calibration) <= self._max_age
+
     def stale(self) -> list[str]:
         """A warning for each calibration that is old."""
-        ages = ((each, datetime.now(UTC) - each.time) for each in self.in_force())
+        ages = ((each, self._age(each)) for each in self.in_force())
         return [
             f"The {each.kind} calibration{f' of {each.place}' if each.place else ''} is "
-            f"{age.total_seconds() / 86400:.1f} days old: "
+            f"{age / 86400:.1f} days old: "
             f"run {Finding.kinds()[each.kind].plan} again."
             for each, age in ages
-            if age.total_seconds() > self._max_age
+            if age > self._max_age
         ]
 
     def _uncertainty(self, kind: Any, place: str = "") -> float:

@@ -51,6 +51,12 @@ _LAYOUTS = {
 }
 _PAIRS = {"spot": (Keys.SPOT_X, Keys.SPOT_Y), "offset": (Keys.OFFSET_X, Keys.OFFSET_Y)}
 
+_OWN_COPIES = {
+    Keys.DUTY: "pwa_duty",
+    **{key: f"pwa_{key}" for pair in _PAIRS.values() for key in pair},
+}
+"""The waveform source reads these too, for plans that read nothing else."""
+
 DATA_STREAMS: tuple[str, ...] = tuple(_LAYOUTS)
 """The streams in which each event is a dataset."""
 
@@ -66,6 +72,12 @@ UNITS: dict[str, str] = {
 
 def _per_si_unit(key: str) -> float:
     return _MICRONS if UNITS.get(key) == "µm" else 1.0
+
+
+def with_settings(data: Mapping[str, Any]) -> dict[str, Any]:
+    """An event's readings, with the waveform source's copy of each setting that they lack."""
+    copies = {key: data[own] for key, own in _OWN_COPIES.items() if own in data}
+    return {key: value for key, value in copies.items() if np.isfinite(value)} | dict(data)
 
 
 def pump_duty(generator: float, sample: Sample) -> float | None:

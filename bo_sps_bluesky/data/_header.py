@@ -46,6 +46,12 @@ class RunHeader:
         Those in force.
     datasets : tuple of dict, optional
         For an imported run, the fields of each dataset that are no readings.
+    backgrounds : bool, optional
+        Whether each waveform was to have a background.
+    left_out : tuple of str, optional
+        What the bench could not set or read.
+    campaign : dict, optional
+        The run's place in a map or a series.
 
     Examples
     --------
@@ -54,8 +60,11 @@ class RunHeader:
     ('calibration', True)
     """
 
-    RESERVED: ClassVar[frozenset[str]] = frozenset({_OURS, "sample", "recipe", "axes"})
-    """The keys of a start document that a fit needs, and a user's metadata must leave alone."""
+    RESERVED: ClassVar[frozenset[str]] = frozenset({_OURS})
+    """The key of a start document that a user's metadata must leave alone.
+
+    It has a copy of all that a fit needs, since `RE(plan, sample=...)` replaces any other key.
+    """
 
     kind: str = "measurement"
     simulated: bool = False
@@ -66,6 +75,26 @@ class RunHeader:
     planned: int | None = None
     calibrations: tuple[Calibration, ...] = ()
     datasets: tuple[Mapping[str, Any], ...] = ()
+    backgrounds: bool = False
+    left_out: tuple[str, ...] = ()
+    campaign: Mapping[str, Any] | None = None
+
+    @staticmethod
+    def restored(start: Mapping[str, Any]) -> dict[str, Any]:
+        """Any start document, with those of our keys put back that a user's metadata replaced.
+
+        A whole sample at the top stays, since someone may have corrected it there.
+        """
+        ours, sample = start.get(_OURS), start.get("sample")
+        copies = ours.get("copies") if isinstance(ours, Mapping) else None
+        is_whole = isinstance(sample, Mapping) and "layer" in sample
+        return {**start, **(copies or {}), **({"sample": sample} if is_whole else {})}
+
+    @staticmethod
+    def campaign_of(start: Mapping[str, Any]) -> Mapping[str, Any]:
+        """The `campaign` in any start document, which is empty if the run is part of none."""
+        campaign = RunHeader.restored(start).get("campaign")
+        return campaign if isinstance(campaign, Mapping) else {}
 
     @staticmethod
     def kind_of(start: Mapping[str, Any]) -> str | None:
@@ -83,6 +112,8 @@ class RunHeader:
     def sample_name(start: Mapping[str, Any]) -> Any:
         """The name of the sample in any start document, or None."""
         sample = start.get("sample")
+        if isinstance(sample, Mapping) and "name" not in sample:
+            sample = RunHeader.restored(start)["sample"]
         return sample.get("name") if isinstance(sample, Mapping) else sample
 
     @staticmethod
@@ -116,6 +147,7 @@ class RunHeader:
                 f"{name} ({plan!r:.60}) is not a BO-SPS measurement, so cannot be fitted"
             )
         cls.check_format(start, name)
+        start = cls.restored(start)
         ours, sample, axes = start[_OURS], None, IDENTITY
         if ours.get("kind") == "measurement":
             sample = Sample.from_dict(start.get("sample"), source=f"{name}: sample")
@@ -133,18 +165,21 @@ class RunHeader:
             planned=start.get("num_points"),
             calibrations=_calibrations(start.get("calibration")),
             datasets=tuple(ours.get("datasets") or ()),
+            backgrounds=bool(ours.get("backgrounds")),
+            left_out=tuple(map(str, ours.get("left_out", ()))),
+            campaign=cls.campaign_of(start) or None,
         )
 
     def to_start(self) -> dict[str, Any]:
         """These keys of a start document, as plain values."""
-        ours = {
+        ours: dict[str, Any] = {
             "format": FORMAT,
             "kind": self.kind,
             "simulated": self.simulated,
             "versions": versions(),
             "warnings": list(self.warnings),
         }
-        start: dict[str, Any] = {_OURS: ours}
+        start: dict[str, Any] = {}
         if self.datasets:
             ours["datasets"] = list(self.datasets)
         else:
@@ -155,7 +190,12 @@ class RunHeader:
             start |= {"recipe": dict(self.recipe), "axes": [list(row) for row in self.axes]}
         if self.planned is not None:
             start["num_points"] = self.planned
-        return start
+        if self.campaign is not None:
+            start["campaign"] = dict(self.campaign)
+        if not self.datasets:  # a RunEngine's run
+            ours |= {"backgrounds": self.backgrounds, "left_out": list(self.left_out)}
+            ours["copies"] = {"num_points": None, **start}
+        return {_OURS: ours} | start
 
     def has_step(self, step: float) -> bool:
         """Whether an event's `step` is one that the header lists."""

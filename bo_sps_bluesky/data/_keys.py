@@ -13,11 +13,15 @@ class Streams:
     """
 
     WAVEFORMS: Final = "primary"
+    BACKGROUNDS: Final = "background"
+    """Waveforms taken with the probe dark and the pump on."""
     SWEEPS: Final = "sweep"
     SCANS: Final = "scan"
     DELAY_SCANS: Final = "tdtr"
     BASELINE: Final = "baseline"
     """The slow context."""
+    BENCH_BASELINE: Final = "bench_baseline"
+    """The same, where a facility keeps a baseline of its own."""
 
 
 class Keys:
@@ -44,6 +48,8 @@ class Keys:
     SPOT_Y: Final = "spot_y"
     OFFSET_X: Final = "offset_x"
     OFFSET_Y: Final = "offset_y"
+    BENCH: Final = "pwa_bench"
+    """In the waveform source's configuration: the bench's name and calibrations, as JSON."""
     STEP: Final = "step"
     LOCK_IN_FREQUENCY: Final = "lockin_frequency"
     LOCK_IN_POSITION: Final = "lockin_position"

@@ -6,10 +6,12 @@ from typing import Any, Self
 from ..core import InputError
 from ..physics import Sample
 from ..physics.internal import likely_slips
-from ._calibration import Calibration, recalibrated
+from ._calibration import Calibration, recalibrated, response_among
 from ._datasets import Dataset, Waveform
 from ._events import pump_duty
 from ._findings import FILM_NOT_USED
+from ._header import RunHeader
+from ._response import RESPONSE_NOT_USED, with_response
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -34,6 +36,9 @@ class Measurement:
         A run's start document, or where the files came from.
     calibrations : tuple of Calibration, optional
         Those that were merged into `sample`, and that another sample gets too.
+    described : bool, optional
+        False for a run that recorded no sample, such as a stock scan. Its `sample` then holds
+        only what is known of the bench, and a fit must be given one.
 
     Raises
     ------
@@ -57,6 +62,7 @@ class Measurement:
     warnings: tuple[str, ...] = ()
     metadata: dict[str, Any] = field(default_factory=dict)
     calibrations: tuple[Calibration, ...] = ()
+    described: bool = True
 
     def __post_init__(self) -> None:
         if not isinstance(self.sample, Sample):
@@ -88,8 +94,8 @@ class Measurement:
         Measurement
             With a warning for each part of the calibration that no longer holds.
         """
-        recorded, campaign = self.sample, self.metadata.get("campaign")
-        is_read = isinstance(campaign, dict) and campaign.get("is_temperature")
+        recorded = self.sample
+        is_read = RunHeader.campaign_of(self.metadata).get("is_temperature")
         kelvin = recorded.temperature if is_read else sample.temperature or recorded.temperature
         sample = sample.replace(ambient=sample.ambient or recorded.ambient, temperature=kelvin)
         merged, notes = recalibrated(sample, recorded, self.calibrations)
@@ -98,14 +104,18 @@ class Measurement:
                 f"With this sample, the temperature is {kelvin:g} K in place of the recorded "
                 f"{recorded.temperature:g} K."
             )
-        outdated = (FILM_NOT_USED, *likely_slips(recorded))
+        outdated = (FILM_NOT_USED, RESPONSE_NOT_USED, *likely_slips(recorded))
         kept = [note for note in self.warnings if not note.startswith(outdated)]
         datasets = self.datasets
-        if "recipe" in self.metadata:  # so a duty is the generator's, and not the user's word
+        if "recipe" in self.metadata or not self.described:  # so a duty is the generator's
             datasets = tuple(
                 replace(each, duty=pump_duty(each.duty, merged))
                 if isinstance(each, Waveform) and each.duty is not None
                 else each
                 for each in datasets
             )
-        return replace(self, sample=merged, datasets=datasets, warnings=(*kept, *notes))
+        if response := response_among(self.calibrations):
+            datasets, unused = with_response(datasets, merged, response)
+            notes += unused
+        warnings = (*kept, *notes)
+        return replace(self, sample=merged, datasets=datasets, warnings=warnings, described=True)

@@ -1,31 +1,91 @@
 """From a run's header and events to what a fit needs."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..core import InputError
+from ..physics import Sample
+from ._backgrounds import Taken, with_background
+from ._calibration import response_among
 from ._datasets import FEWEST_BINS, Dataset, Waveform
-from ._events import dataset_from_event
+from ._events import dataset_from_event, with_settings
 from ._findings import Witness
 from ._header import RunHeader
-from ._keys import Keys
+from ._keys import Keys, Streams
 from ._measurement import Measurement
+from ._note import header_from_note
+from ._response import with_response
 
 Event = tuple[str, Mapping[str, Any]]
 
 
-def _latest_of_each_step(events: Iterable[Event], header: RunHeader) -> list[Event]:
+def _latest_of_each_step(events: list[Event], header: RunHeader) -> list[int]:
+    """The places of the events that count, in the recipe's order."""
     by_step = {}
-    for number, (stream, data) in enumerate(events):
+    for place, (stream, data) in enumerate(events):
         step = data.get(Keys.STEP, -1)
-        by_step[(0, step) if header.has_step(step) else (1, number)] = stream, data
+        if stream != Streams.BACKGROUNDS:
+            by_step[(0, step) if header.has_step(step) else (1, place)] = place
     return [by_step[key] for key in sorted(by_step)]
 
 
+def _is_empty(dataset: Dataset) -> bool:
+    return isinstance(dataset, Waveform) and np.isfinite(dataset.signal).sum() < FEWEST_BINS
+
+
+def _datasets(events: list[Event], header: RunHeader, name: str) -> tuple[list[Dataset], list[str]]:
+    """The datasets with their backgrounds, and what to warn of."""
+
+    def read(place: int, called: str) -> Any:
+        stream, data = events[place]
+        try:
+            kind = Streams.WAVEFORMS if stream == Streams.BACKGROUNDS else stream
+            return dataset_from_event(data, header, kind)
+        except InputError as error:
+            raise InputError(f"{name}: {called}: {error}") from None
+
+    def taken(waveform: Waveform, place: int) -> Taken:
+        return Taken(waveform, place, events[place][1].get(Keys.PUMP_POWER, 0.0))
+
+    dark = [place for place, (stream, _) in enumerate(events) if stream == Streams.BACKGROUNDS]
+    backgrounds = [taken(read(place, f"background {n}"), place) for n, place in enumerate(dark, 1)]
+    backgrounds = [each for each in backgrounds if not _is_empty(each.waveform)]
+    datasets, warnings = [], []
+    for number, place in enumerate(_latest_of_each_step(events, header), 1):
+        dataset = read(place, f"event {number}")
+        if _is_empty(dataset):
+            warnings.append(f"Waveform {number} of {name} is empty, and left out.")
+        elif isinstance(dataset, Waveform):
+            datasets.append(with_background(taken(dataset, place), backgrounds))
+        else:
+            datasets.append(dataset)
+    if header.backgrounds and (bare := sum(each.background is None for each in datasets)):
+        warnings.append(f"In {name}, {bare} of {len(datasets)} waveforms lack their background.")
+    return datasets, warnings
+
+
+def _header(
+    start: Mapping[str, Any], events: list[Event], note: str | None, name: str
+) -> tuple[RunHeader, bool]:
+    """The header, and whether its sample is the real one."""
+    spots = [
+        (1e-6 * data.get(Keys.SPOT_X, 0), 1e-6 * data.get(Keys.SPOT_Y, 0))
+        for stream, data in events
+        if stream == Streams.WAVEFORMS and Keys.WAVEFORM in data
+    ]
+    RunHeader.check_format(start, name)
+    if spots and RunHeader.kind_of(start) is None:
+        header, planned = header_from_note(note, spots), start.get("num_points")
+        return replace(header, planned=planned if isinstance(planned, int) else None), False
+    return RunHeader.from_start(start), True
+
+
 def measurement_from_events(
-    start: Mapping[str, Any], events: Iterable[Event], *, ending: str = ""
+    start: Mapping[str, Any], events: Iterable[Event], *, ending: str = "", note: str | None = None
 ) -> Measurement:
     """The measurement in a run, whether it is stored or still being taken.
 
@@ -37,6 +97,8 @@ def measurement_from_events(
         Each event's stream and readings, in the order taken. Of those of one step, the last counts.
     ending : str, optional
         How the run ended if not as planned, such as "was aborted".
+    note : str, optional
+        The configuration reading `Keys.BENCH`, for a run that none of our plans began.
 
     Returns
     -------
@@ -58,38 +120,44 @@ def measurement_from_events(
     >>> len(measurement_from_events(start, [event]).datasets)
     1
     """
-    header, uid = RunHeader.from_start(start), start.get("uid")
+    uid = start.get("uid")
     name = f"run {uid:.8}" if uid else "the run"
+    listed: list[Event] = [(stream, with_settings(data)) for stream, data in events]
+    header, described = _header(start, listed, note, name)
     if header.sample is None:
         raise InputError(
             f"{name} is of the kind {header.kind!r:.60}: only a measurement can be fitted"
         )
-    datasets: list[Dataset] = []
-    warnings = list(header.warnings)
-    for number, (stream, data) in enumerate(_latest_of_each_step(events, header), 1):
-        try:
-            dataset = dataset_from_event(data, header, stream)
-        except InputError as error:
-            raise InputError(f"{name}: event {number}: {error}") from None
-        if isinstance(dataset, Waveform) and np.isfinite(dataset.signal).sum() < FEWEST_BINS:
-            warnings.append(f"Waveform {number} of {name} is empty, and left out.")
-        else:
-            datasets.append(dataset)
+    found, warnings = _datasets(listed, header, name)
+    datasets = tuple(found)
     if not datasets:
         raise InputError(f"{name} holds no waveform{f': it {ending}' if ending else ''}")
-    if ending:
-        planned = f" of {header.planned}" if header.planned else ""
-        warnings.append(f"The {name} {ending}: it has {len(datasets)}{planned} datasets.")
+    # An adaptive run plans as it goes, and numbers its steps.
+    expected = header.planned or 1 + round(max(data.get(Keys.STEP, -1) for _, data in listed))
+    if ending or len(datasets) < expected:
+        planned = f" of {expected}" if header.planned or len(datasets) < expected else ""
+        warnings.append(
+            f"The {name.removeprefix('the ')} {ending or 'is incomplete'}: it has "
+            f"{len(datasets)}{planned} datasets."
+        )
+    if response := response_among(header.calibrations):
+        datasets, notes = with_response(datasets, header.sample, response)
+        warnings += notes
     is_witness = start.get("plan_name") == Witness.plan  # which takes nothing from the last one
-    return Measurement(
+    measurement = Measurement(
         sample=header.sample,
-        datasets=tuple(datasets),
+        datasets=datasets,
         name=(uid or "")[:8],
         uid=uid,
         simulated=header.simulated,
-        warnings=tuple(warnings),
-        metadata=dict(start),
+        warnings=(*header.warnings, *warnings),
+        metadata=RunHeader.restored(start),
         calibrations=tuple(
             each for each in header.calibrations if not (is_witness and each.kind == Witness.kind)
         ),
+        described=described,
     )
+    with suppress(InputError):  # a stock plan's `sample` may be anything
+        if not described:
+            return measurement.with_sample(Sample.from_dict(start.get("sample")))
+    return measurement

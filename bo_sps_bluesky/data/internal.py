@@ -1,5 +1,6 @@
 """What our other packages need of this one beyond its public names. It may change."""
 
+from ._backgrounds import BACKGROUND_SHARE
 from ._calibration import Calibrations
 from ._datasets import FEWEST_BINS
 from ._events import DATA_STREAMS, UNITS, dataset_from_event, event_from_dataset
@@ -7,13 +8,17 @@ from ._fields import Duty, Face, Unknowns
 from ._findings import BeamOverlap, Finding, OffsetMap, SpotRadii, Witness
 from ._format import check_format
 from ._header import RunHeader
+from ._note import bench_note
 from ._phase import unwrapped, wrapped
+from ._response import RUNG, Response
 from ._run import measurement_from_events
 from ._slips import unit_slips
 
 __all__ = [
+    "BACKGROUND_SHARE",
     "DATA_STREAMS",
     "FEWEST_BINS",
+    "RUNG",
     "UNITS",
     "BeamOverlap",
     "Calibrations",
@@ -21,10 +26,12 @@ __all__ = [
     "Face",
     "Finding",
     "OffsetMap",
+    "Response",
     "RunHeader",
     "SpotRadii",
     "Unknowns",
     "Witness",
+    "bench_note",
     "check_format",
     "dataset_from_event",
     "event_from_dataset",

@@ -167,8 +167,8 @@ def test_stub_composes_into_a_plan_of_ones_own():
 
 def test_metadata_cannot_replace_what_the_fit_needs():
     rig = Rig()
-    with pytest.raises(InputError, match="md: 'sample' is written by the plan"):
-        rig.RE(measure_tensor(rig.bench, GUESS, SHORT, md={"sample": "quartz"}))
+    with pytest.raises(InputError, match="md: 'bo_sps' is written by the plan"):
+        rig.RE(measure_tensor(rig.bench, GUESS, SHORT, md={"bo_sps": "quartz"}))
 
 
 def test_live_fit_equals_the_stored_runs_and_a_failing_one_costs_nothing(tmp_path, capsys):

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator, Sized
 from typing import Any
 
 from ...core import InputError
-from ...data import Measurement, Streams
-from ...data.internal import DATA_STREAMS, measurement_from_events
+from ...data import Keys, Measurement, Streams
+from ...data.internal import DATA_STREAMS, UNITS, measurement_from_events
 from .._errors import brief
 from .._limits import MAX_BINS, MAX_LOCK_IN_POINTS, check_limit
 from .documents import Document, Named
@@ -13,6 +13,8 @@ from .journal import is_interrupted
 from .parts import whole_name
 from .record import Record
 from .stored import read_run
+
+_STREAMS = (*DATA_STREAMS, Streams.BACKGROUNDS)
 
 
 def measurement_from_documents(documents: Iterable[Named]) -> Measurement:
@@ -66,7 +68,7 @@ def measurement_from_run(run: Any) -> Measurement:
     >>> measurement_from_run(catalog[-1]).sample.name  # doctest: +SKIP
     'AT-cut quartz'
     """
-    return to_measurement(read_run(run, DATA_STREAMS))
+    return to_measurement(read_run(run, _STREAMS))
 
 
 def to_measurement(record: Record) -> Measurement:
@@ -74,13 +76,19 @@ def to_measurement(record: Record) -> Measurement:
     name = f"run {record.start['uid']:.8}"
     try:
         events, ending = _events(record), _unusual_ending(record.stop)
-        return measurement_from_events(record.start, events, ending=ending)
+        return measurement_from_events(record.start, events, ending=ending, note=_note(record))
     except InputError:
         raise
     except KeyError as error:
         raise InputError(f"{name} lacks {error}") from None
     except (TypeError, ValueError, IndexError, AttributeError, OverflowError) as error:
         raise InputError(f"{name} is damaged: {brief(error)}") from None
+
+
+def _note(record: Record) -> str | None:
+    stream = record.streams.get(Streams.WAVEFORMS)
+    devices = (stream.descriptor.get("configuration") or {}).values() if stream else ()
+    return next(filter(None, (each.get("data", {}).get(Keys.BENCH) for each in devices)), None)
 
 
 def _unusual_ending(stop: Document | None) -> str:
@@ -94,7 +102,11 @@ def _unusual_ending(stop: Document | None) -> str:
 def _events(record: Record) -> Iterator[tuple[str, Document]]:
     """Each event's stream and readings, less those that a rewind has replaced."""
     parts = {
-        name: each for name, each in record.streams.items() if whole_name(name) in DATA_STREAMS
+        name: each
+        for name, each in record.streams.items()
+        # A facility's flyer may have taken one of the other names.
+        if whole_name(name) == Streams.WAVEFORMS
+        or (whole_name(name) in _STREAMS and not UNITS.keys().isdisjoint(each.data))
     }
     events = [(whole_name(name), event) for name, each in parts.items() for event in each.events()]
     if len(parts) > 1:
@@ -102,7 +114,7 @@ def _events(record: Record) -> Iterator[tuple[str, Document]]:
     latest = {(stream, event["seq_num"]): event["data"] for stream, event in events}
     for (stream, _), data in latest.items():
         points = max((len(x) for x in data.values() if isinstance(x, Sized)), default=0)
-        if stream == Streams.WAVEFORMS:
+        if stream in (Streams.WAVEFORMS, Streams.BACKGROUNDS):
             check_limit(points, MAX_BINS, "bins")
         else:
             check_limit(points, MAX_LOCK_IN_POINTS, "points")

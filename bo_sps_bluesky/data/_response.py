@@ -1,0 +1,183 @@
+"""The instrument's response: from the pump's waveform at a ladder of frequencies, to it at any."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ..core import Array, Complex, InputError, with_prefix
+from ..physics import Sample
+from ._datasets import Dataset, Waveform
+from ._findings import Finding, stated_keys
+
+RUNG = 3
+"""The ratio of two frequencies of the ladder, so that each record overlaps the next."""
+RESPONSE_NOT_USED = "The instrument's response was not used"
+_FEWEST_BINS = 128
+_EVEN = np.arange(2, 50, 2)
+_FINER = 8
+_ELECTRONICS = {"bandwidth", "high_pass", "rise_time", "resonance", "damping", "duty"}
+_Pairs = tuple[tuple[float, float], ...]
+
+
+def _as_pairs(values: Complex) -> list[list[float]]:
+    return [[round(each.real, 7), round(each.imag, 7)] for each in values.tolist()]
+
+
+def _interpolated(known: Sequence[float], pairs: object, hertz: Array | float) -> Complex:
+    from scipy.interpolate import CubicSpline
+
+    def scaled(frequencies: Array) -> Array:
+        # At the sparse low end an AC coupling acts, and that is smoothest in 1/f.
+        return np.log(frequencies) - RUNG * known[0] / frequencies
+
+    spline = CubicSpline(scaled(np.array(known)), np.array(pairs) @ [1, 1j])
+    return np.asarray(spline(scaled(np.clip(hertz, known[0], known[-1]))))
+
+
+def _harmonics(volts: Array, is_resolved: bool) -> Complex:
+    """Each harmonic over an ideal square wave's, were it odd. The fundamental comes out as 1."""
+    known, bins = np.flatnonzero(np.isfinite(volts)), len(volts)
+    if len(known) < _FEWEST_BINS:
+        raise InputError(f"the response needs waveforms of at least {_FEWEST_BINS} filled bins")
+    filled = np.interp(np.arange(bins), known, volts[known], period=bins)
+    n = np.arange(bins // 2 + 1)
+    # Bins smooth an edge that spans several of them, and leave one between two as it is.
+    binning = np.sinc(n / bins) ** (-1 if is_resolved else 1)
+    ratios = 1j * n * np.fft.rfft(filled) * binning
+    return np.asarray(ratios * np.exp(-1j * n * np.angle(ratios[1])) / abs(ratios[1]))
+
+
+class Response(Finding):
+    """What the pump's driver and the detector make of a square wave, but for a pure delay.
+
+    Parameters
+    ----------
+    frequencies : sequence of float
+        Rising, in Hz.
+    transfer : sequence of pairs of float
+        The real and imaginary parts of the gain at each.
+    ladder : sequence of float
+        The frequencies at which the pump was recorded, rising, in Hz.
+    even : sequence of sequences of pairs of float
+        For each of those, the harmonics 2, 4, ... that a linear instrument would not make:
+        they come from droop, and from unequal edges.
+
+    Examples
+    --------
+    >>> square = np.repeat([1.0, 0.0], 512)
+    >>> ideal = Response.from_records([1e3, 3e3, 9e3], [square] * 3)
+    >>> ideal.pump(1e3, 4).round(1).tolist()
+    [0.5, 0.5, -0.5, -0.5]
+    """
+
+    kind = "response"
+    plan = "calibrate_response"
+    outdates = ("reference",)
+
+    frequencies: tuple[float, ...] = Field(min_length=2)
+    transfer: _Pairs
+    ladder: tuple[float, ...] = Field(min_length=2)
+    even: tuple[_Pairs, ...]
+
+    @model_validator(mode="after")
+    def _check_tables(self) -> Self:
+        if any(np.diff([0, *each]).min() <= 0 for each in (self.frequencies, self.ladder)):
+            raise InputError("frequencies and ladder must be positive, and rise")
+        rows = [len(row) for row in self.even]
+        if len(self.transfer) != len(self.frequencies) or rows != [len(_EVEN)] * len(self.ladder):
+            raise InputError("transfer and even must have a row for each frequency")
+        return self
+
+    @classmethod
+    def from_records(cls, ladder: Sequence[float], records: Sequence[Array]) -> Self:
+        """The response in some waveforms of the pump, each with any gain, baseline and delay.
+
+        Parameters
+        ----------
+        ladder : sequence of float
+            Their frequencies in Hz, each three times the last.
+        records : sequence of ndarray
+            One period of each on equal bins, at a duty of one half.
+
+        Returns
+        -------
+        Response
+
+        Raises
+        ------
+        InputError
+            If they have too few bins.
+        """
+        gains: dict[float, complex] = {}
+        even, above = [], None
+        for hertz, volts in zip(ladder[::-1], records[::-1], strict=True):
+            ratios = _harmonics(volts, is_resolved=above is None)
+            n = np.arange(len(ratios))
+            if above is not None:  # its third harmonic is the fundamental of the record above
+                mismatch = above / ratios[RUNG]
+                ratios *= abs(mismatch) * np.exp(1j * n * np.angle(mismatch) / RUNG)
+            kept = n[1 : len(volts) // 8 : 2] if above is None else np.array([1, 5, 7])
+            gains |= dict(zip((hertz * kept).tolist(), ratios[kept], strict=True))
+            even.append(_as_pairs(ratios[_EVEN]))
+            above = ratios[1]
+        frequencies = sorted(gains)
+        return cls.from_dict(
+            {
+                "frequencies": frequencies,
+                "transfer": _as_pairs(np.array([gains[each] for each in frequencies])),
+                "ladder": list(ladder),
+                "even": even[::-1],
+            }
+        )
+
+    def gain(self, hertz: Array | float) -> Complex:
+        """The complex gain at any frequencies in Hz. Past the table's ends it stays as there."""
+        return _interpolated(self.frequencies, self.transfer, hertz)
+
+    def pump(self, hertz: float, bins: int, duty: float = 0.5) -> Array:
+        """The pump as equal bins would record it at a frequency in Hz, with a swing near 1."""
+        return _pump(self, hertz, bins, duty)
+
+
+@lru_cache(maxsize=32)
+def _pump(response: Response, hertz: float, bins: int, duty: float) -> Array:
+    points = _FINER * bins
+    spectrum = np.fft.rfft(np.diff(np.minimum(np.arange(points + 1), duty * points)))
+    spectrum *= response.gain(hertz * np.arange(len(spectrum)))
+    spectrum[0] = 0
+    if duty == 0.5:
+        even = _interpolated(response.ladder, response.even, hertz) / (1j * np.pi * _EVEN)
+        fits = len(spectrum) > _EVEN
+        spectrum[_EVEN[fits]] = (points * even * np.exp(1j * np.pi * _EVEN / points))[fits]
+    pump = np.fft.irfft(spectrum, points).reshape(bins, _FINER).mean(axis=1)
+    pump.flags.writeable = False
+    return pump
+
+
+def with_response(
+    datasets: Iterable[Dataset], sample: Sample, response: Response
+) -> tuple[tuple[Dataset, ...], list[str]]:
+    """A bench's datasets with the pump that each waveform had, and what to warn of."""
+    own, notes = sorted(stated_keys(sample.bench) & _ELECTRONICS), set()
+
+    def completed(dataset: Dataset) -> Dataset:
+        if not isinstance(dataset, Waveform):
+            return dataset
+        bins, lowest = len(dataset.time), response.ladder[0]
+        if own:
+            notes.add(f"{RESPONSE_NOT_USED}, since the sample has its own bench.{own[0]}.")
+        elif dataset.frequency < 0.99 * lowest:
+            notes.add(f"{RESPONSE_NOT_USED} below {with_prefix(lowest, 'Hz', 3)}, where it ends.")
+        elif np.abs(np.diff(dataset.time) * bins - 1).max() > 0.1:
+            notes.add(f"{RESPONSE_NOT_USED} for waveforms whose bins are not equal.")
+        else:
+            return replace(
+                dataset, pump=response.pump(dataset.frequency, bins, dataset.duty or 0.5)
+            )
+        return replace(dataset, pump=None)
+
+    return tuple(map(completed, datasets)), sorted(notes)

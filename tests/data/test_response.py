@@ -1,0 +1,48 @@
+"""The response from records of the pump, against the pump of an instrument given in closed form."""
+
+import numpy as np
+import pytest
+
+from bo_sps_bluesky import InputError
+from bo_sps_bluesky.data.internal import Response
+
+LADDER = (9e6 / 3.0 ** np.arange(14))[::-1].tolist()
+FINE = 16 * 1024
+
+
+def gain(hertz):
+    s = 1j * hertz
+    return s / (s + 1) / (1 + 1.2 * s / 1e8 + (s / 1e8) ** 2)
+
+
+def recorded(hertz, shift=0):
+    time = (np.arange(FINE) + 0.5) / FINE
+    half = np.exp(-500 / hertz)
+    warmth = 1 - np.exp(-1e3 * time / hertz) / (1 + half)
+    light = np.roll((time < 0.5) * (1 - 0.02 * warmth), shift)
+    spectrum = np.fft.rfft(light) * gain(hertz * np.arange(FINE // 2 + 1))
+    return np.fft.irfft(spectrum).reshape(1024, -1).mean(axis=1)
+
+
+@pytest.fixture(scope="module")
+def response():
+    rng = np.random.default_rng(0)
+    records = [
+        rng.uniform(1, 2) * recorded(hertz, rng.integers(FINE)) + rng.normal() for hertz in LADDER
+    ]
+    return Response.from_dict(Response.from_records(LADDER, records).to_dict())
+
+
+@pytest.mark.parametrize("hertz", [10, 110, 2e3, 1e5, 1e6, 5e6, 9e6])
+def test_pump_at_any_frequency_follows_from_records_of_any_gain_and_delay(response, hertz):
+    n = np.arange(1, 40)
+    found, true = (np.fft.rfft(each)[n] for each in (response.pump(hertz, 1024), recorded(hertz)))
+    found *= abs(true[0] / found[0]) * np.exp(1j * n * np.angle(true[0] / found[0]))
+    assert np.abs(found - true).max() < 2e-4 * abs(true[0])
+
+
+def test_damaged_tables_and_coarse_records_are_refused(response):
+    with pytest.raises(InputError, match="a row for each frequency"):
+        response.replace(transfer=response.transfer[1:])
+    with pytest.raises(InputError, match="at least 128 filled bins"):
+        Response.from_records([1, 3], [np.ones(64)] * 2)
