@@ -28,6 +28,10 @@ UNITS = {
     "back_zero_y": "m",
     "duty": "",
     "bandwidth": "Hz",
+    "high_pass": "Hz",
+    "rise_time": "s",
+    "resonance": "Hz",
+    **dict.fromkeys(("damping", "deflection_x", "deflection_y"), ""),
     "tdtr_phase": "degree",
 }
 _SIZES = ("thickness", "C", "G", "bandwidth", "absorption_depth", "probe_absorption_depth")

@@ -10,7 +10,17 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
-from ..core import Angle, Frequency, InputError, Length, Value, in_units, read_toml, suggest
+from ..core import (
+    Angle,
+    Duration,
+    Frequency,
+    InputError,
+    Length,
+    Value,
+    in_units,
+    read_toml,
+    suggest,
+)
 from ._expression import parse_constraint
 from ._layer import Layer, at_temperature
 from ._materials import ROOM_TEMPERATURE
@@ -24,6 +34,7 @@ Flux = Literal["fourier", "paper"]
 Ambient = Literal["air", "vacuum"]
 _NEAR_ROOM = 20.0  # K, over which a crystal's C changes by up to 5 %
 _Scale = Annotated[float, Field(ge=0.01, le=100), in_units("")]
+_Deflection = Annotated[float, Field(ge=-10, le=10), in_units("")]
 
 
 class BenchInputs(Parameterised):
@@ -49,6 +60,18 @@ class BenchInputs(Parameterised):
     bandwidth: Frequency | None = Field(
         default=None, description="first-order corner of the detector"
     )
+    high_pass: Frequency | None = Field(default=None, description="corner of the AC coupling")
+    rise_time: Duration | None = Field(
+        default=None, ge=1e-13, le=1, description="from 10 to 90 % of a Gaussian edge"
+    )
+    resonance: Frequency | None = Field(
+        default=None, description="natural frequency of a second-order detector"
+    )
+    damping: _Scale | None = Field(default=None, description="its damping ratio; none: 0.707")
+    deflection_x: _Deflection | None = Field(
+        default=None, description="the thermal bump's signal over the thermal one, far along +x"
+    )
+    deflection_y: _Deflection | None = Field(default=None, description="and far along +y")
     tdtr_phase: Angle | None = Field(
         default=None, ge=-180, le=180, description="what the lock-in adds to a delay scan's phase"
     )
@@ -86,6 +109,15 @@ class FitOptions(Value):
     )
     check_offsets: bool = Field(
         default=True, description="compare opposite offsets, and fit the zero"
+    )
+    leak: bool | None = Field(
+        default=None, description="true: fit a leak of pump light, even if the data show none"
+    )
+    mains: tuple[Frequency, ...] | None = Field(
+        default=None, max_length=20, description="lines to fit, even if the data show none"
+    )
+    skip_checks: tuple[str, ...] | None = Field(
+        default=None, description='faults that are not to be corrected, such as "leak"'
     )
 
     @model_validator(mode="after")

@@ -114,8 +114,9 @@ def test_impossible_tensor_is_a_wall_and_missing_name_an_error(quartz):
 
 
 def test_each_run_has_its_own_copy_of_what_is_separate():
-    one = measure(coated(X_CUT), guess(TIED, options={"separate": ["Al.G"]}), CASE_1, bins=128)
-    problem = objective([replace(one, name="a"), replace(one, name="b 2")])
+    told = guess(TIED, options={"separate": ["Al.G"]})
+    a, b = (measure(coated(X_CUT), told, CASE_1, bins=128, seed=seed) for seed in range(2))
+    problem = objective([replace(a, name="a"), replace(b, name="b 2")])
     assert {"Al_G_a", "Al_G_b_2", "quartz_kxx"} <= problem.parameters.keys()
     assert np.mean(problem.residual(problem.parameters) ** 2) == pytest.approx(1, abs=0.1)
 

@@ -18,7 +18,7 @@ from ...physics.internal import (
     in_bench_frame,
     tensor_from,
 )
-from .._objective.space import DIAGONALS_OF, Space, differentiate
+from .._objective.space import DIAGONALS_OF, ZEROS, Space, differentiate
 
 _IN_PLANE = {"xx": (0, 0), "yy": (1, 1), "xy": (0, 1)}
 _UNITS = UNITS | {"effusivity": "W s^0.5/(m² K)", "phi_eff": "degree"}
@@ -28,8 +28,10 @@ _LARGEST_UNCERTAINTY = {
     "phi": 20.0,
     "phi_eff": 20.0,
     "duty": 0.25,
-    "zero_x": 2e-5,
-    "zero_y": 2e-5,
+    "deflection_x": 1.0,
+    "deflection_y": 1.0,
+    "tdtr_phase": 45.0,
+    **dict.fromkeys(ZEROS, 2e-5),
 }
 
 

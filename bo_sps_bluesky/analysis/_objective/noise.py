@@ -4,12 +4,13 @@ The part of a residual that an input's stated uncertainty can explain is set asi
 Eq. S35 counts that part already.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.fft import dct
-from scipy.special import fdtrc
+from scipy.special import chdtrc, fdtrc
 
 from ...core import Array
 from .problem import Problem
@@ -34,11 +35,15 @@ class Noise:
     """Of each point, for error propagation, with the widening included."""
     shift: Array
     """The step in z that would fit best if the inputs could move."""
+    sharing: Array | float = 1.0
+    """The factor on each term's variance for the noise of a background or a pump's record."""
+    is_misfit: Array = field(default_factory=lambda: np.zeros(0, bool))
+    """For each term, whether its widening is for a misfit and not for correlated noise."""
 
     @property
     def effective(self) -> Array:
         """The rms of white noise that would do as much harm."""
-        return self.rms * np.sqrt(self.widening)
+        return self.rms * np.sqrt(self.widening * self.sharing)
 
 
 def _widening(residual: Array, absorbed: float) -> float:
@@ -51,6 +56,37 @@ def _widening(residual: Array, absorbed: float) -> float:
         if fdtrc(free, count - band, slow / max(fast, 1e-300)) < FALSE_ALARM / len(_BANDS):
             factor = max(factor, slow / power.mean())
     return float(factor)
+
+
+def _sharing(problem: Problem, blocks: list[Block], rms: Array) -> Array:
+    """What several terms borrow from one record does not average down among them."""
+    borrowed = [list(t.borrowed_variances(b)) for t, b in zip(problem.terms, blocks, strict=True)]
+    users = Counter(record for each in borrowed for record, _, _ in each)
+    added = [
+        sum(
+            (users[record] - 1) * min(variance, noise**2) if is_seen else users[record] * variance
+            for record, variance, is_seen in each
+        )
+        for each, noise in zip(borrowed, rms, strict=True)
+    ]
+    return 1 + np.array(added) / rms**2
+
+
+def _repeats(
+    problem: Problem, blocks: list[Block], left: list[Array]
+) -> Iterator[tuple[list[int], Array]]:
+    """Terms of one setting, and their summed residual, scaled so that noise gives it unit rms."""
+    settings, aligned = defaultdict(list), defaultdict(dict)  # type: ignore[var-annotated]
+    for number, term in enumerate(problem.terms):
+        settings[term.describe(term.dataset), term.dataset.axes, len(term.data)].append(number)
+    for setting, numbers in settings.items():
+        for n in numbers if len(numbers) > 1 else ():
+            term = problem.terms[n]
+            curve = term.curve(replace(blocks[n], model=term.data + left[n]))
+            residual = curve.model - curve.data
+            aligned[setting, curve.y_label][n] = residual / (np.sqrt(np.mean(residual**2)) or 1.0)
+    for residuals in (each for each in aligned.values() if len(each) > 1):
+        yield list(residuals), sum(residuals.values()) / np.sqrt(len(residuals))
 
 
 def prior_precision(
@@ -94,10 +130,23 @@ def estimate_noise(
     widening = np.array(
         [_widening(left[n], absorbed[n]) if rms[n] > least[n] else 1.0 for n in range(len(blocks))]
     )
+    is_misfit = np.array(
+        [widening[n] > 1 and not term.is_random(left[n]) for n, term in enumerate(problem.terms)]
+    )
+    sharing = _sharing(problem, blocks, rms)
+    for numbers, summed in _repeats(problem, blocks, left):  # a misfit does not average down
+        if np.any(rms[numbers] <= least[numbers]):
+            continue
+        power = float(np.mean(summed**2)) / sharing[numbers].max()
+        slow = _widening(summed, absorbed[numbers].max())
+        if slow > 1 or chdtrc(len(summed), power * len(summed)) < FALSE_ALARM:
+            widening[numbers] = np.maximum(widening[numbers], power * slow)
+            if slow > 1 and not problem.terms[numbers[0]].is_random(summed):
+                is_misfit[numbers] |= widening[numbers] > 1
     variances = [
-        widening[n] * term.variances(left[n] ** 2 * points[n] / freedom[n], rms[n])
+        widening[n] * sharing[n] * term.variances(left[n] ** 2 * points[n] / freedom[n], rms[n])
         for n, term in enumerate(problem.terms)
     ]
     shift = np.zeros(len(z))
     shift[columns] = step
-    return Noise(rms, widening, variances, shift)
+    return Noise(rms, widening, variances, shift, sharing, is_misfit)

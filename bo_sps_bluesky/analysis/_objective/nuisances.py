@@ -1,6 +1,8 @@
 """What an instrument adds to a waveform. Each is a column whose amplitude the fit solves for."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import partial
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +28,28 @@ class DrivenColumn(NamedTuple):
 
 
 Nuisance = FixedColumn | DrivenColumn
+
+
+LEAK = DrivenColumn("leak", attrgetter("detector"))
+"""Pump light in the detector: the pump's own shape, through the same electronics."""
+
+
+def _cosine(hertz: float, phase: float, seconds: Array) -> Array:
+    return np.cos(2 * np.pi * hertz * seconds - phase)
+
+
+def mains_columns(lines: Iterable[float], frequency: float) -> list[FixedColumn]:
+    """A cosine and a sine for each line that is a harmonic of `frequency`. Others average out."""
+    harmonics = {
+        round(line / frequency): line
+        for line in lines
+        if abs(line - frequency * round(line / frequency)) < 0.01 * line
+    }
+    return [
+        FixedColumn(f"mains_{line:g}_{part}", partial(_cosine, harmonic * frequency, phase))
+        for harmonic, line in harmonics.items()
+        for part, phase in (("cos", 0.0), ("sin", np.pi / 2))
+    ]
 
 
 class LinearFit:

@@ -18,6 +18,12 @@ class BenchNumbers(NamedTuple):
     zero_y: Any
     duty: Any
     lag: Any  # 1/bandwidth, which is zero for an ideal detector
+    high_pass: Any
+    rise_time: Any
+    ringing_period: Any  # 1/resonance
+    damping: Any
+    deflection_x: Any
+    deflection_y: Any
     tdtr_phase: Any
 
     @classmethod
@@ -31,6 +37,12 @@ class BenchNumbers(NamedTuple):
             zero_y=values[f"{zero}_y"],
             duty=values["duty"],
             lag=1 / values.get("bandwidth", np.inf),
+            high_pass=values.get("high_pass", 0.0),
+            rise_time=values.get("rise_time", 0.0),
+            ringing_period=1 / values.get("resonance", np.inf),
+            damping=values.get("damping", 0.5**0.5),
+            deflection_x=values.get("deflection_x", 0.0),
+            deflection_y=values.get("deflection_y", 0.0),
             tdtr_phase=values.get("tdtr_phase", 0.0),
         )
 
@@ -82,6 +94,9 @@ def invariants_of(numbers: Array, crossed: slice) -> Array:
         zero_x=1e5 * (bench.zero_x - shift[..., 0]),
         zero_y=1e5 * (bench.zero_y - shift[..., 1]),
         duty=10 * bench.duty,
-        lag=np.log(bench.lag + 1e-30),
+        **{
+            key: np.log(getattr(bench, key) + 1e-30)
+            for key in ("lag", "high_pass", "rise_time", "ringing_period")
+        },
     )
     return np.concatenate([*parts, np.stack(scaled, axis=-1)], axis=-1)

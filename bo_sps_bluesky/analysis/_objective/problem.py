@@ -6,13 +6,15 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ...core import Array, Complex, ResolutionError
+from ...core import Array, ResolutionError
 from ...data import Measurement
 from ...physics.internal import BENCH, OVERLAPPED, digits_for, faintness, response_derivatives, tilt
+from .deflection import bump_slopes
+from .electronics import Filter, has_edges, poles, whole_chain
 from .numbers import BenchNumbers, is_physical, split
 from .signals import terms_of
 from .space import Space, View, differentiate
-from .terms import Block, Prediction, Term
+from .terms import Block, Prediction, Sampling, Term
 from .waveform_term import WaveformTerm
 
 _STEEP = 2.0  # the tilt of a crystal at 45° whose principal values are 18 to 1
@@ -32,10 +34,12 @@ class _Kernel:
         return is_same_place and self.first.shares_frequencies(term)
 
 
-def _detector(hertz: Array, bench: BenchNumbers, by: BenchNumbers) -> tuple[Complex, Complex]:
-    """The electronics' transfer, and its logarithm's derivatives [frequency, variable]."""
-    transfer = 1 / (1 + 1j * bench.lag * hertz)
-    return transfer, np.outer(-1j * hertz * transfer, by.lag)
+def _detector(term: Term, sampling: Sampling, bench: BenchNumbers, by: BenchNumbers) -> Filter:
+    """The part of the electronics that goes with the heat model's response."""
+    if not term.passes_detector:
+        return Filter(np.ones(len(sampling.hertz), complex), np.zeros((1, len(by.lag)), complex))
+    is_whole = sampling.synthesis is None and has_edges(bench)
+    return (whole_chain if is_whole else poles)(sampling.hertz, bench, by)
 
 
 class Problem:
@@ -52,6 +56,8 @@ class Problem:
         ]
         self.waveforms = {n: t for n, t in enumerate(self.terms) if isinstance(t, WaveformTerm)}
         """The terms that are waveforms, by their number."""
+        for waveform in self.waveforms.values():
+            waveform.allow_for(measurements[waveform.group].sample.options)
         self.faintness = np.ones(len(self.terms))
         """Each term's weakest signal over the overlapped one, at the last evaluation."""
         self._kernels: list[_Kernel] = []
@@ -142,12 +148,19 @@ class Problem:
             axis=1,
         )
         values = found.values[:, :-1, None]
-        detector, log_slopes = _detector(hertz, bench, by)
-        derivatives = (
-            found.by_stack[:, :-1] @ row_slopes[:, wanted].T
-            + np.einsum("fob,obv->fov", found.by_beams[:, :-1], beam_slopes)
-            + values * log_slopes[:, None]
-        )
+        derivatives = found.by_stack[:, :-1] @ row_slopes[:, wanted].T
+        derivatives += np.einsum("fob,obv->fov", found.by_beams[:, :-1], beam_slopes)
+        deflection = np.array([bench.deflection_x, bench.deflection_y])
+        by_deflection = np.array([by.deflection_x, by.deflection_y])
+        if kernel.view.probe == "front" and (deflection.any() or by_deflection.any()):
+            # A small term, so its own change with the sample is left out of the derivatives.
+            bump = bump_slopes(split(numbers)[0], hertz, (spot[0] * spot[1]) ** 0.5, true)
+            values, derivatives = (
+                values + bump @ deflection[:, None],
+                derivatives + bump @ by_deflection,
+            )
+        detector, log_slopes = _detector(kernel.first, sampling, bench, by)
+        derivatives += values * log_slopes[:, None]
         table = np.concatenate([values, derivatives], axis=-1) * detector[:, None, None]
         ratios = faintness(stack, hertz, spot, found.values)
 

@@ -29,7 +29,7 @@ ZEROS = ("zero_x", "zero_y", *BACK_ZERO)
 _SCALES = {
     **dict.fromkeys((*ANGLES, "tdtr_phase"), math.degrees(1)),
     **dict.fromkeys(ZEROS, 1e-5),
-    "duty": 0.1,
+    **dict.fromkeys(("duty", "deflection_x", "deflection_y"), 0.1),
 }
 _THERMAL = {*TABULAR, *DIAGONALS_OF}  # what changes with temperature
 _SAME_TEMPERATURE = 1.01

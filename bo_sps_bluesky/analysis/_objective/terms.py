@@ -175,6 +175,14 @@ class Term(ABC):
         """
         return np.maximum(squares, self.least_noise**2)
 
+    def borrowed_variances(self, block: Block) -> Iterator[tuple[bytes, float, bool]]:
+        """Noise from records that others may share: which, its variance, and if the rms has it."""
+        return iter(())
+
+    def is_random(self, residual: Array) -> bool:
+        """Whether a residual's structure can be told to be correlated noise, and not a misfit."""
+        return False
+
     def roughness(self, block: Block) -> float:
         """The white noise in a residual, judged from neighbouring points alone."""
         return max(float(np.sqrt(np.mean(np.diff(block.residual) ** 2) / 2)), self.least_noise)

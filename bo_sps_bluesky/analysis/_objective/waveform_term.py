@@ -9,12 +9,17 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.interpolate import BSpline
+from scipy.special import fdtrc
 
 from ...core import Array, Complex, FitError, InputError, with_prefix
 from ...data import Waveform
+from ...physics import FitOptions
 from ...physics.internal import Synthesis, choose_synthesis, square_wave_integral
+from .background import stray_signal
 from .bins import Bins
-from .nuisances import DrivenColumn, FixedColumn, LinearFit, Nuisance
+from .electronics import Filter, edge_delay, edges, has_edges
+from .nuisances import LEAK, DrivenColumn, FixedColumn, LinearFit, Nuisance, mains_columns
+from .recorded_pump import RecordedPump, white_noise
 from .terms import Block, Curve, Prediction, Sampling, Slopes, Term, block_without, describe_beams
 
 BINS = 1024
@@ -35,12 +40,17 @@ class _Alignment(NamedTuple):
     basis: Array  # orthonormal, of what the instrument can imitate
     step: float  # the change of delay that would fit best
     is_small: bool  # whether that step may be taken as linear
+    left: float = 0.0  # the sum of squares before it
 
 
 def _synthesis(prediction: Prediction) -> Synthesis:
     if prediction.sampling.synthesis is None:
         raise TypeError("a waveform needs a synthesis")
     return prediction.sampling.synthesis
+
+
+def _filtered(columns: Array, transfer: Complex) -> Array:
+    return np.fft.irfft(np.fft.rfft(columns, axis=0) * transfer, len(columns), axis=0)
 
 
 def _lowest_level(block: Block) -> float:
@@ -59,18 +69,23 @@ class WaveformTerm(Term):
         self.nuisances: list[Nuisance] = []
         """The columns that are fitted beside the gain and the baseline."""
         order = np.argsort(dataset.time, kind="stable")
-        signal = dataset.signal[order]
+        background = stray_signal(dataset)
+        signal = (dataset.signal if background is None else dataset.signal - background)[order]
         filled = np.isfinite(signal)
         self.abscissa, self.data = dataset.time[order][filled], signal[filled]
         self.bins = Bins(dataset.time[order], filled)
-        self._pump: Complex | None = None
-        self._pump_rise = 0.0
+        self.pump = None
         if dataset.pump is not None:
-            self._take_pump(dataset.pump[order])
+            self.pump = RecordedPump(dataset.pump[order], self.bins, self.name)
+            self.passes_detector = False  # the pump's record has the electronics in it
+        self.background = None if background is None else background[order][filled]
+        """What was subtracted."""
+        self.duty = 0.5
+        """At the last evaluation."""
+        self._edges: Filter | None = None
         swing = float(np.ptp(self.data))
         self.least_noise = 1e-5 * swing
-        roughness = 0.6052 * float(np.median(np.abs(np.diff(self.data, 2))))  # σ, if white
-        self.first_noise = max(roughness, 1e-3 * swing)
+        self.first_noise = max(white_noise(self.data), 1e-3 * swing)
         self.forget()
 
     @staticmethod
@@ -79,13 +94,15 @@ class WaveformTerm(Term):
 
     @staticmethod
     def why_unusable(dataset: Waveform) -> str | None:
-        signal = dataset.signal[np.isfinite(dataset.signal)]
+        signal = dataset.signal - (0.0 if dataset.background is None else dataset.background)
+        signal = signal[np.isfinite(signal)]
         if len(signal) < 16:
             return "it has fewer than 16 filled bins"
         return "it is constant" if np.ptp(signal) == 0 else None
 
     def shares_frequencies(self, other: Term) -> bool:
-        return other.kind == self.kind and math.isclose(
+        is_alike = (other.kind, other.passes_detector) == (self.kind, self.passes_detector)
+        return is_alike and math.isclose(
             self.dataset.frequency, other.dataset.frequency, rel_tol=_SAME_FREQUENCY
         )
 
@@ -96,15 +113,10 @@ class WaveformTerm(Term):
     def faintness(self, ratios: Array) -> float:
         return float(ratios[0, 0])  # the fundamental makes the swing
 
-    def _take_pump(self, pump: Array) -> None:
-        known = np.flatnonzero(np.isfinite(pump))
-        if not self.bins.is_regular or len(pump) != self.bins.count or len(known) < 16:
-            raise InputError(f"{self.name}: pump: needs equal bins that cover one whole period")
-        pump = np.interp(np.arange(len(pump)), known, pump[known], period=len(pump))
-        if np.ptp(pump) == 0:
-            raise InputError(f"{self.name}: pump: the pump's waveform is constant")
-        self._pump = np.fft.rfft(pump - np.roll(pump, 1)) / np.ptp(pump)  # of its steps
-        self._pump_rise = self.bins.start - np.angle(self._pump[1]) / (2 * np.pi)
+    def allow_for(self, options: FitOptions) -> None:
+        """Fit the leak and the mains lines that the sample's options name."""
+        self.nuisances += [LEAK] if options.leak else []
+        self.nuisances += mains_columns(options.mains or (), self.dataset.frequency)
 
     def forget(self) -> None:
         """Have the next evaluation search the whole period for the delay."""
@@ -113,7 +125,7 @@ class WaveformTerm(Term):
 
     def times(self, block: Block) -> Array:
         """Each bin's time since the pump came on, in periods."""
-        return (self.abscissa - block.delay - self._pump_rise) % 1.0
+        return (self.abscissa - block.delay - (self.pump.rise if self.pump else 0.0)) % 1.0
 
     def _duty(self, prediction: Prediction) -> float:
         """A waveform's own duty holds at the values given, and moves as the bench's does."""
@@ -123,44 +135,81 @@ class WaveformTerm(Term):
     def _heated(self, integral: BSpline, delay: float, duty: float) -> Array:
         """Each column's response to this waveform's pump, averaged over the bins."""
         bins = self.bins
-        if self._pump is not None:
-            step = bins.averages(integral((bins.edges - bins.start - delay) % 1.0))
-            return np.fft.irfft(np.fft.rfft(step, axis=0) * self._pump[:, None], bins.count, axis=0)
+        if self.pump:
+            return self.pump.drive(integral, delay)
         if duty == 0.5 and bins.is_regular and bins.count % 2 == 0:
             on, half = integral((bins.edges - delay) % 1.0), bins.count // 2
-            return bins.averages(on - np.concatenate([on[half:], on[:half]]))
-        return bins.averages(square_wave_integral(integral, bins.edges - delay, duty))
+            return self._rounded(bins.averages(on - np.concatenate([on[half:], on[:half]])))
+        return self._rounded(
+            bins.averages(square_wave_integral(integral, bins.edges - delay, duty))
+        )
 
-    def _search_delay(self, own: BSpline, duty: float) -> float:
-        """The whole-bin delay at which the model explains most of the data."""
+    def _rounded(self, columns: Array) -> Array:
+        return _filtered(columns, self._edges.transfer[:, None]) if self._edges else columns
+
+    def _set_edges(self, prediction: Prediction) -> tuple[float, Array | float]:
+        """Prepare the edges' shape. Returns its delay, in periods, with derivatives."""
+        self._edges, bench, by = None, prediction.bench, prediction.bench_slopes
+        if self.pump or not has_edges(bench):
+            return 0.0, 0.0
+        if not self.bins.is_regular:
+            raise InputError(f"{self.name}: bench.rise_time and bench.resonance need equal bins")
+        frequency = self.dataset.frequency
+        self._edges = edges(frequency * np.arange(self.bins.count // 2 + 1), bench, by)
+        seconds, slopes = edge_delay(bench, by)
+        return frequency * seconds, frequency * slopes
+
+    def _search_delay(self, splines: list[BSpline], duty: float) -> float:
+        """The whole-bin delay at which these responses together explain most of the data."""
         count = self.bins.count if self.bins.is_regular else 1024
         if self.bins.is_regular:
-            index, shape = self.bins.index, self._heated(own, 0.0, duty)[:, _SHAPE]
+            index, shapes = (
+                self.bins.index,
+                [self._heated(s, 0.0, duty)[:, _SHAPE] for s in splines],
+            )
         else:
-            index = (self.abscissa * count).astype(int) % count
-            shape = square_wave_integral(own, (np.arange(count) + 0.5) / count, duty)[:, _SLOPE]
+            index, centres = (self.abscissa * count).astype(int) % count, np.arange(count) + 0.5
+            shapes = [square_wave_integral(s, centres / count, duty)[:, _SLOPE] for s in splines]
+        filled, data = (
+            np.fft.rfft(np.bincount(index, weights, count))
+            for weights in (None, self.data - self.data.mean())
+        )
 
-        def at_each_shift(weights: Array | None, curve: Array) -> Array:
-            spectrum = np.fft.rfft(np.bincount(index, weights, count)) * np.fft.rfft(curve).conj()
-            return np.fft.irfft(spectrum, count)
+        def at_each_shift(spectrum: Complex, curves: Array) -> Array:
+            return np.fft.irfft(spectrum * np.fft.rfft(curves).conj(), count)
 
-        spread = at_each_shift(None, shape**2) - at_each_shift(None, shape) ** 2 / len(index)
-        explained = at_each_shift(self.data - self.data.mean(), shape) ** 2
-        delay = int(np.argmax(explained / np.maximum(spread, 1e-9 * spread.max()))) / count
+        curves = np.array([shape / (np.abs(shape).max() or 1.0) for shape in shapes])
+        sums, along = at_each_shift(filled, curves), at_each_shift(data, curves)
+        gram = at_each_shift(filled, curves * curves[:, None]) - sums * sums[:, None] / len(index)
+        explained, floor = np.zeros(count), 1e-9 * len(index)
+        for i in range(len(curves)):  # Gaussian elimination, at all shifts at once
+            pivot = np.maximum(gram[i, i], floor)
+            explained += along[i] ** 2 / pivot
+            along, gram = (
+                along - gram[i] * along[i] / pivot,
+                gram - gram[i] * gram[i][:, None] / pivot,
+            )
+        delay = int(np.argmax(explained)) / count
         # At 50 % a negative gain is the same as half a period's delay: take the shorter delay.
-        span = 0.5 if duty == 0.5 and self._pump is None else 1.0
+        span = 0.5 if duty == 0.5 and not self.pump else 1.0
         return (delay + span / 2) % span - span / 2
 
-    def _nuisance_columns(self, prediction: Prediction, delay: float) -> dict[str, _Column]:
-        columns = {}
-        for nuisance in self.nuisances:
-            match nuisance:
-                case FixedColumn(name, shape):
-                    columns[name] = _Column(shape(self.abscissa / self.dataset.frequency))
-                case DrivenColumn(name, response):
-                    spline = _synthesis(prediction).integral_and_rate(response(prediction)[:, None])
-                    both = self.bins.filled(self._heated(spline, delay, self._duty(prediction)))
-                    columns[name] = _Column(both[:, _SHAPE], both[:, _SLOPE])
+    def _driven(self, prediction: Prediction) -> dict[str, BSpline]:
+        return {
+            each.name: _synthesis(prediction).integral_and_rate(each.response(prediction)[:, None])
+            for each in self.nuisances
+            if isinstance(each, DrivenColumn)
+        }
+
+    def _nuisance_columns(self, driven: dict[str, BSpline], delay: float) -> dict[str, _Column]:
+        columns = {
+            each.name: _Column(each.shape(self.abscissa / self.dataset.frequency))
+            for each in self.nuisances
+            if isinstance(each, FixedColumn)
+        }
+        for name, spline in driven.items():
+            both = self.bins.filled(self._heated(spline, delay, self.duty))
+            columns[name] = _Column(both[:, _SHAPE], both[:, _SLOPE])
         return columns
 
     def _align(self, columns: dict[str, _Column]) -> _Alignment:
@@ -183,7 +232,26 @@ class WaveformTerm(Term):
             abs(step) * self.bins.count < 0.05 and across**2 < 0.1 * left
         )
         step = min(max(step, -_LONGEST_DELAY_STEP), _LONGEST_DELAY_STEP)
-        return _Alignment(amplitudes, np.array(linear.basis).T, step, is_small)
+        return _Alignment(amplitudes, np.array(linear.basis).T, step, is_small, left)
+
+    def _refine(
+        self, spline: BSpline, driven: dict[str, BSpline], delay: float, steps: int = _DELAY_STEPS
+    ) -> tuple[float, Array, _Alignment]:
+        """Step to the best delay nearby. Returns it, the spline's columns there, and their fit."""
+        for remaining in reversed(range(steps)):
+            whole = self._heated(spline, delay, self.duty)
+            table = self.bins.filled(whole)
+            alignment = self._align(
+                {
+                    "baseline": _Column(np.ones(len(table))),
+                    "gain": _Column(table[:, _SHAPE], table[:, _SLOPE]),
+                    **self._nuisance_columns(driven, delay),
+                }
+            )
+            if alignment.is_small or not remaining:
+                break
+            delay += alignment.step
+        return delay, whole, alignment
 
     def expect(self, prediction: Prediction) -> Block:
         """Take the model itself, in K/W, as the data, to see what a measurement would tell."""
@@ -195,25 +263,31 @@ class WaveformTerm(Term):
         return self.evaluate(prediction)
 
     def evaluate(self, prediction: Prediction) -> Block:
-        responses, duty = prediction.responses, self._duty(prediction)
+        responses, driven = prediction.responses, self._driven(prediction)
+        self.duty = duty = self._duty(prediction)
         every, own = map(_synthesis(prediction).integral_and_rate, (responses, responses[:, :1]))
-        delay = self._search_delay(own, duty) if self.delay is None else self.delay
-        for remaining in reversed(range(_DELAY_STEPS)):
-            table = self.bins.filled(self._heated(every, delay, duty))
-            columns = {
-                "baseline": _Column(np.ones(len(table))),
-                "gain": _Column(table[:, _SHAPE], table[:, _SLOPE]),
-                **self._nuisance_columns(prediction, delay),
-            }
-            amplitudes, basis, step, is_small = self._align(columns)
-            if is_small or not remaining:
-                break
-            delay += step
-        self.delay = delay + step
+        lag, lag_slopes = self._set_edges(prediction)
+        if self.delay is not None and (not driven or self.dataset.delay is not None):
+            delay = self.delay + lag
+        else:
+            # A sharp column holds the delay to its bin, so that steps would never move it far. It
+            # also puts a kink between two bins, on either side of which the best delay may lie.
+            delay = self._search_delay([own, *driven.values()], duty)
+            sides = [delay + side / self.bins.count for side in (-0.4, 0.4)] if driven else []
+            found = [self._refine(own, driven, side, 3) for side in sides]
+            delay = min(found, key=lambda each: each[2].left)[0] if found else delay
+        delay, whole, (amplitudes, basis, step, *_) = self._refine(every, driven, delay)
+        table = self.bins.filled(whole)
+        self.delay = delay + step - lag
         slopes = table[:, 2:]
-        if prediction.bench_slopes.duty.any() and self._pump is None:
-            falling = self.bins.averages(own((self.bins.edges - delay - duty) % 1.0)[:, _SLOPE])
-            slopes += np.outer(self.bins.filled(falling), prediction.bench_slopes.duty)
+        if self._edges:
+            slopes += self.bins.filled(_filtered(whole[:, _SHAPE, None], self._edges.log_slopes))
+            slopes -= np.outer(table[:, _SLOPE], lag_slopes)
+        if prediction.bench_slopes.duty.any() and not self.pump:
+            falling = self.bins.averages(
+                own((self.bins.edges - delay - duty) % 1.0)[:, _SLOPE, None]
+            )
+            slopes += self.bins.filled(self._rounded(falling)) * prediction.bench_slopes.duty
         gain, baseline = amplitudes.pop("gain"), amplitudes.pop("baseline")
         return block_without(
             basis,
@@ -228,6 +302,34 @@ class WaveformTerm(Term):
 
     def variances(self, squares: Array, rms: float) -> float:
         return rms**2  # the bins are all alike
+
+    def borrowed_variances(self, block: Block) -> Iterator[tuple[bytes, float, bool]]:
+        if self.background is not None:
+            yield self.background.tobytes(), white_noise(self.background) ** 2, True
+        if self.pump:  # its noise comes through the sample, which passes the low harmonics
+            harmonics = np.exp(-2j * np.pi * np.outer([1, 3], self.abscissa))
+            out, driving = (
+                np.abs(harmonics @ (each - each.mean())) ** 2
+                for each in (block.model, self.bins.filled(self.pump.values))
+            )
+            gain = np.mean(out / np.maximum(driving, 1e-3 * driving.max()))
+            yield self.pump.values.tobytes(), float(gain * self.pump.noise**2), False
+
+    def is_random(self, residual: Array) -> bool:
+        """At 50 % a misfit has odd harmonics alone, while noise and drift have even ones too."""
+        count = self.bins.count
+        if abs(self.duty - 0.5) > 0.02 or count > 16 * len(residual):
+            return False
+        grid = self.abscissa[0] + np.arange(count) / count
+        power = np.abs(np.fft.rfft(np.interp(grid, self.abscissa, residual, period=1))) ** 2
+        odd, even = power[1::2], power[2::2]
+        has_even_excess = False
+        for band in (band for band in (2, 6, 18, 54) if 2 * band <= len(even)):
+            slow, rest = even[:band].mean(), even[band:]
+            if fdtrc(2 * band, 2 * band, odd[:band].mean() / slow) < 1e-3:
+                return False
+            has_even_excess |= bool(fdtrc(2 * band, 2 * len(rest), slow / rest.mean()) < 1e-2)
+        return has_even_excess
 
     def relative_weights(self, block: Block, window: tuple[float, float], rms: float) -> Array:
         """What turns the residual into the g/y - 1 of Eq. 7, and is zero off the window."""
@@ -245,10 +347,10 @@ class WaveformTerm(Term):
 
     def slopes(self, prediction: Prediction) -> Slopes:
         integral = _synthesis(prediction).integral(prediction.responses)
-        edges, duty = np.linspace(0, 1, BINS + 1), self._duty(prediction)
-        running = square_wave_integral(integral, edges, duty)
+        borders, duty = np.linspace(0, 1, BINS + 1), self._duty(prediction)
+        running = square_wave_integral(integral, borders, duty)
         running[:, 1:] += np.outer(
-            integral((edges - duty) % 1.0, 1)[:, 0], prediction.bench_slopes.duty
+            integral((borders - duty) % 1.0, 1)[:, 0], prediction.bench_slopes.duty
         )
         table = np.diff(running, axis=0) * BINS
         above = table - table[table[:, 0].argmin()]

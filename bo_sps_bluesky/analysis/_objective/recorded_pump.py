@@ -1,0 +1,65 @@
+"""The pump's own waveform, as the drive of the heat model."""
+
+import numpy as np
+from scipy.interpolate import BSpline
+
+from ...core import Array, InputError
+from .bins import Bins
+
+
+def white_noise(values: Array) -> float:
+    """The σ of white noise on a curve, from second differences, so that edges do not count."""
+    return 0.6052 * float(np.median(np.abs(np.diff(values, 2))))
+
+
+def _take_sharp_edge(steps: Array) -> tuple[float, float]:
+    """Remove the rise that lies within one bin. Returns its place, in bins, and its height.
+
+    Averaging splits such a rise between two neighbouring steps, in the ratio that places it.
+    """
+    peak, count = int(np.argmax(steps)), len(steps)
+    first = peak if steps[(peak + 1) % count] > steps[peak - 1] else peak - 1
+    before, *pair, after = np.arange(first - 1, first + 3) % count
+    sharp = np.maximum(steps[pair] - max(steps[before], steps[after], 0.0), 0.0)
+    steps[pair] -= sharp
+    height = float(sharp.sum())
+    return first + (float(sharp[1]) / height if height else 0.0), height
+
+
+class RecordedPump:
+    """Two sharp edges, each at its exact time, and a smooth rest.
+
+    The record is an average over bins already. Taken as it stands, an edge inside a bin would be
+    averaged twice, which shifts results by up to 1 %.
+    """
+
+    def __init__(self, pump: Array, bins: Bins, name: str) -> None:
+        known = np.flatnonzero(np.isfinite(pump))
+        if not bins.is_regular or len(pump) != bins.count or len(known) < 16:
+            raise InputError(f"{name}: pump: needs equal bins that cover one whole period")
+        pump = np.interp(np.arange(len(pump)), known, pump[known], period=len(pump))
+        if np.ptp(pump) == 0:
+            raise InputError(f"{name}: pump: the pump's waveform is constant")
+        self._bins, self.values = bins, pump / np.ptp(pump)
+        self.noise = white_noise(self.values)
+        steps = self.values - np.roll(self.values, 1)
+        self.rise = float(bins.start - np.angle(np.fft.rfft(steps)[1]) / (2 * np.pi))
+        """When it comes on, in periods."""
+        self._edges = []
+        for sign in (1, -1):
+            place, height = _take_sharp_edge(steps)
+            self._edges.append((place / bins.count, sign * height))
+            steps = -steps
+        # The second averaging of the rest is undone to second order.
+        sharpened = steps - (np.roll(steps, 1) - 2 * steps + np.roll(steps, -1)) / 12
+        self._rest = np.fft.rfft(sharpened)[:, None]
+
+    def drive(self, integral: BSpline, delay: float) -> Array:
+        """Each column's response to this pump, averaged over the bins."""
+        bins = self._bins
+
+        def step_at(time: float) -> Array:
+            return bins.averages(integral((bins.edges - bins.start - delay - time) % 1.0))
+
+        smooth = np.fft.irfft(np.fft.rfft(step_at(0.0), axis=0) * self._rest, bins.count, axis=0)
+        return sum((height * step_at(time) for time, height in self._edges), smooth)
