@@ -25,6 +25,10 @@ class Findings:
     """Each name with its reason: "blind", "weak", "bound" or "runaway"."""
     correlations: Array = field(default_factory=lambda: np.empty((0, 0)))
     errors: Errors | None = None
+    gradients: dict[str, Array] = field(default_factory=dict)
+    """Of each parameter, by the fitted variables and the inputs."""
+    sizes: dict[str, float] = field(default_factory=dict)
+    """What a change in each is a fraction of."""
 
     def withdraw(self, name: str) -> None:
         """Take back a value that has turned out to say nothing."""
@@ -133,6 +137,9 @@ def summarise(
             findings.parameters[name] = Estimate(
                 quantity.value, uncertainty, unit_of(quantity.key), budget, name=name
             )
+            findings.gradients[name] = gradient
+            is_angle = unit_of(quantity.key) == "degree"
+            findings.sizes[name] = math.degrees(1) if is_angle else quantity.largest_uncertainty
             continue
         if quantity.is_primary:
             findings.undetermined[name] = reason

@@ -31,14 +31,22 @@ class Errors:
         return self.noise + self.influence @ self.inputs @ self.influence.T
 
 
+def input_pulls(solution: Solution) -> Array:
+    """How far, in z, the data would move each uncertain input from the value given."""
+    space = solution.problem.space
+    return (solution.z + solution.noise.shift)[space.fitted : space.uncertain]
+
+
+def input_chi_square(solution: Solution) -> float:
+    """The `input_pulls` against the stated uncertainties."""
+    pulls = input_pulls(solution)
+    return float(pulls @ np.linalg.solve(solution.problem.space.input_covariance, pulls))
+
+
 def input_inflation(solution: Solution) -> float:
     """The factor by which the inputs' errors must exceed those stated, if the data say they do."""
-    space = solution.problem.space
-    moved = (solution.z + solution.noise.shift)[space.fitted : space.uncertain]
-    if not len(moved):
-        return 1.0
-    chi_square = float(moved @ np.linalg.solve(space.input_covariance, moved))
-    return math.sqrt(chi_square) if chdtrc(len(moved), chi_square) < FALSE_ALARM else 1.0
+    count, chi_square = len(input_pulls(solution)), input_chi_square(solution)
+    return math.sqrt(chi_square) if count and chdtrc(count, chi_square) < FALSE_ALARM else 1.0
 
 
 def propagate(solution: Solution, inflation: float = 1.0) -> Errors:

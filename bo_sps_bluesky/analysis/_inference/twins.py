@@ -12,8 +12,10 @@ from ...physics.internal import effective_in_plane, tensor_from
 from .._objective.space import ANGLES, DIAGONALS_OF, Space, differentiate
 from .._solver.solve import Solution, misfit_of, reweight
 from .._solver.symmetry import canonical, fingerprint, invariants, is_allowed, mirror_images
+from .estimates import Findings, assess
 from .propagation import Errors
 
+_MOST_TWINS = 8  # more than this is a continuum, which `undetermined` reports
 _STARTS = 40
 _ITERATIONS = 40
 _AS_GOOD = 6.0  # in χ²
@@ -132,3 +134,18 @@ def rank_of_twin(space: Space, z: Array) -> tuple[float, ...]:
             against_tilt += not layer.theta and bool(found["theta"] < 0)
     distance = np.linalg.norm(fingerprint(space, z) - fingerprint(space, space.origin()))
     return against_order, against_tilt, float(distance)
+
+
+def with_twins(solution: Solution) -> list[tuple[Solution, Findings]]:
+    """Every solution that fits equally well, the preferred one first."""
+    space = solution.problem.space
+    solution = with_canonical_angles(solution)
+    found = [(solution, assess(solution))]
+    if "blind" not in found[0][1].undetermined.values():
+        mirrors = mirror_twins(solution)
+        twins = [(each, z) for each in (solution, *mirrors) for z in exact_twins(space, each.z)]
+        if len(twins) <= _MOST_TWINS:
+            others = [*mirrors, *(twin_solution(each, z) for each, z in twins)]
+            others += edge_twins(solution, found[0][1].errors)
+            found += [(other, assess(other)) for other in others]
+    return sorted(found, key=lambda pair: rank_of_twin(space, pair[0].z))

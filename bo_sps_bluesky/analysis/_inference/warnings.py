@@ -2,17 +2,12 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
-from ...physics.internal import FAINTEST
 from .._objective.space import ANGLES, Space
 from .._objective.unknowns import BACK_ZERO
 from .._results.result import Alternative
-from .._solver.minimise import MAX_EVALUATIONS
 from .._solver.solve import Solution
-from .estimates import Findings, at_bounds, runaways
+from .estimates import Findings
 from .profile import LOPSIDED
-from .propagation import input_inflation
 
 _OTHER_FACES = (
     "Under Fourier's law one face gives only kzz and k_ij - k_iz k_jz / kzz (kxx_eff, kyy_eff, "
@@ -28,6 +23,7 @@ _CAPACITY = (
     "One face gives diffusivities and an effusivity, not C by itself. Give C as an input, tie kzz "
     "to an in-plane value with a constraint, or measure other faces."
 )
+_AND_FLIPPED = ", tilted the other way"
 _WHAT_SHOWS = {
     "G": "an overlapped waveform near 1 MHz with a large spot",
     **dict.fromkeys(("kzz", "kz"), "an overlapped waveform at several MHz"),
@@ -46,16 +42,6 @@ def _key(name: str) -> str:
 def about_undetermined(solution: Solution, findings: Findings) -> Iterator[str]:
     """Why each name has no value, and what would give it one."""
     space = solution.problem.space
-    for variable, bound in at_bounds(space, solution.z):
-        yield (
-            f"{variable.label} ran into its bound of {bound:g}, so it is given no value and the "
-            "other values depend on that bound. Widen it, or check the model."
-        )
-    if escaped := [variable.label for variable in runaways(space, solution.z)]:
-        yield (
-            f"The fit ran away: {', '.join(escaped)} went to a value that nothing has, so it is "
-            "undetermined. Check the columns, units and settings of the data, and the inputs."
-        )
     blind = [name for name, reason in findings.undetermined.items() if reason == "blind"]
     weak = [name for name, reason in findings.undetermined.items() if reason == "weak"]
     if blind:
@@ -100,46 +86,12 @@ def _next_measurement(names: list[str]) -> str:
     return f"{measure}Or fit less: give a known value as an input. `bo-sps design` finds settings."
 
 
-def about_residuals(solution: Solution) -> Iterator[str]:
-    """What the residuals say of the model and of the data."""
-    problem, noise = solution.problem, solution.noise
-    if not solution.converged:
-        yield f"The fit had not converged after {MAX_EVALUATIONS} steps: try a closer start."
-    if problem.tilt(solution.z) > 0.95 * problem.steepest:
-        yield (
-            "The fit stopped at the steepest tilt that it tries from this start, so its values are "
-            "not the best fit. If the crystal is that anisotropic, start it closer."
-        )
-    structured = []
-    for number, (term, block) in enumerate(zip(problem.terms, solution.blocks, strict=True)):
-        if noise.widening[number] > 1:
-            structured.append(f"{term.name} (× {np.sqrt(noise.widening[number]):.1f})")
-        if problem.faintness[number] < FAINTEST:
-            yield f"{term.name}: the signal is too faint for the model's stated accuracy."
-        yield from term.complaints(block, noise.rms[number], noise.widening[number])
-    if structured:
-        yield (
-            "The residuals have structure or are correlated, so the noise part of the uncertainty "
-            f"was widened: {'; '.join(structured)}. The model may lack something, such as a layer "
-            "or the detector's bandwidth."
-        )
-
-
-def about_inputs(solution: Solution) -> Iterator[str]:
-    """Whether the inputs' uncertainties are there, and can be believed."""
-    space = solution.problem.space
+def about_inputs(space: Space) -> Iterator[str]:
+    """That no input has an uncertainty."""
     if space.uncertain == space.fitted:
         yield (
             "No input has a stated uncertainty, so these uncertainties count noise alone. "
             "The film's thickness and the spot size usually matter far more."
-        )
-    elif (inflation := input_inflation(solution)) > 1:
-        moved = (solution.z + solution.noise.shift)[space.fitted : space.uncertain]
-        pulls = np.abs(moved) / np.sqrt(np.diag(space.input_covariance))
-        worst = space.variables[space.fitted + int(np.argmax(pulls))].label
-        yield (
-            f"The data disagree with the inputs, most of all {worst}, by more than their stated "
-            f"uncertainty. That part of the uncertainty was widened {inflation:.1f} times."
         )
 
 
@@ -169,7 +121,10 @@ def name_twin(first: Findings, other: Findings) -> str | None:
         ):
             is_prolate = kc.value > other.parameters[ka_name].value
             if is_prolate != (first.parameters[name].value > first.parameters[ka_name].value):
-                return f"the twin with kc {'>' if is_prolate else '<'} ka"
+                thetas = [f.parameters.get(name.replace(".kc", ".theta")) for f in (first, other)]
+                is_flipped = thetas[0] and thetas[1] and thetas[0].value * thetas[1].value < 0
+                twin = f"the twin with kc {'>' if is_prolate else '<'} ka"
+                return f"{twin}{_AND_FLIPPED if is_flipped else ''}"
     if keys & {"kxy", "kxy_eff"} and not keys & {"kxx", "kyy", "kzz"}:
         return "the mirror image, with kxy of the other sign"
     if not keys & {"kzz", "kxy", "kc", "ka"} and keys >= {"kxx", "kyy"}:
@@ -185,7 +140,9 @@ def name_twin(first: Findings, other: Findings) -> str | None:
 
 def about_twins(space: Space, alternatives: list[Alternative]) -> Iterator[str]:
     """That the data leave a discrete choice open."""
-    kinds = list(dict.fromkeys(alternative.description for alternative in alternatives))
+    kinds = list(
+        dict.fromkeys(each.description.removesuffix(_AND_FLIPPED) for each in alternatives)
+    )
     is_one_face = len(space.faces) == 1
     for kind in kinds:
         if "sign of θ" in kind and any(view.probe == "back" for view in space.views):
@@ -199,16 +156,3 @@ def about_twins(space: Space, alternatives: list[Alternative]) -> Iterator[str]:
             offset = "An offset along x" if "exchanged" in kind else "An offset at 45°"
             remedy = offset if "mirror" in kind else "Another face"
             yield f"The data fit {kind} equally well (see the alternatives). {remedy} decides."
-
-
-def about_asymmetry(readings: dict[str, Alternative], zero_was_fitted: bool) -> str:
-    """Both readings of a difference between opposite offsets."""
-    parts = [
-        f"as {reading.description}: "
-        + ", ".join(f"{name} = {estimate}" for name, estimate in reading.parameters.items())
-        + f" (residual {reading.quality:.2f} × noise)"
-        for reading in readings.values()
-    ]
-    action = "The zero was fitted." if zero_was_fitted else "Check the zero before trusting a tilt."
-    both = "; or ".join(parts)
-    return f"Asymmetry: opposite offsets differ by more than their noise. Read {both}. {action}"

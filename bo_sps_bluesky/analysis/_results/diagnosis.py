@@ -49,6 +49,7 @@ class Diagnosis:
 
 def verdict_of(seen: Sequence[Diagnosis], unchecked: Sequence[Diagnosis]) -> Verdict:
     """The verdict on the faults that the data show, and on those that they could not show."""
-    if any(not diagnosis.corrected for diagnosis in seen):
+    # One that is in both lists, such as air, is known from the sample and contradicts no data.
+    if any(not diagnosis.corrected and diagnosis not in unchecked for diagnosis in seen):
         return "suspect"
     return "unchecked" if unchecked else "sound"

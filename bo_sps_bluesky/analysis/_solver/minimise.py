@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import lmfit
 import numpy as np
@@ -15,8 +15,20 @@ from .._objective.terms import Block
 from .._objective.weights import Weights
 
 MAX_EVALUATIONS = 150
-_ROUGH_EVALUATIONS, _ROUGH_SLACK = 20, 1e4  # enough to tell which minimum a start leads to
 _CONVERGED = 1e-3  # of χ²: within 0.03 σ of the minimum
+
+
+class Effort(NamedTuple):
+    """How hard a search tries."""
+
+    evaluations: int
+    slack: float = 1.0  # on the tolerance
+    reweightings: int = 20
+
+
+FULL = Effort(MAX_EVALUATIONS)
+TRIAL = Effort(15, 100.0, reweightings=3)  # enough for a model that fits; a wrong one would crawl
+ROUGH = Effort(20, 1e4)  # enough to tell which minimum a start leads to
 
 
 @dataclass(frozen=True)
@@ -59,11 +71,9 @@ def is_converged(problem: Problem, point: Point, slack: float = 1.0) -> bool:
 class _Objective:
     """What lmfit calls. Its parameters are steps from the start, so the first step is modest."""
 
-    def __init__(self, problem: Problem, start: Point, weights: Weights, rough: bool) -> None:
+    def __init__(self, problem: Problem, start: Point, weights: Weights, effort: Effort) -> None:
         self.problem, self.weights = problem, weights
-        self.slack, self.budget = (
-            (_ROUGH_SLACK, _ROUGH_EVALUATIONS) if rough else (1.0, MAX_EVALUATIONS)
-        )
+        self.budget, self.slack = effort.evaluations, effort.slack
         self.start = self.latest = self.best = start
         self.evaluations = 0
 
@@ -97,11 +107,11 @@ class _Objective:
 
 
 def _least_squares(
-    problem: Problem, start: Point, weights: Weights, rough: bool, limits: tuple[Array, Array]
+    problem: Problem, start: Point, weights: Weights, effort: Effort, limits: tuple[Array, Array]
 ) -> tuple[Point, bool]:
     if is_converged(problem, start):
         return start, True
-    objective, parameters = _Objective(problem, start, weights, rough), lmfit.Parameters()
+    objective, parameters = _Objective(problem, start, weights, effort), lmfit.Parameters()
     for number, (low, high) in enumerate(zip(*limits, strict=True)):
         here = start.z[number]
         parameters.add(f"step_{number}", 0.0, min=min(low - here, 0), max=max(high - here, 0))
@@ -119,11 +129,11 @@ def _least_squares(
 
 
 def minimise(
-    problem: Problem, start: Point, weights: Weights, *, rough: bool = False
+    problem: Problem, start: Point, weights: Weights, effort: Effort = FULL
 ) -> tuple[Point, bool]:
     """The best point found from `start`, and whether the search ended by itself."""
     space = problem.space
-    point, converged = _least_squares(problem, start, weights, rough, space.limits())
+    point, converged = _least_squares(problem, start, weights, effort, space.limits())
     z = point.z.copy()
     z[: space.moved] = np.clip(z[: space.moved], *space.extremes)
     if np.array_equal(z, point.z):
@@ -133,4 +143,4 @@ def minimise(
         start = linearise(problem, z, problem.evaluate(z, space.moved), weights)
     except ResolutionError:
         return start, False
-    return _least_squares(problem, start, weights, rough, space.extremes)
+    return _least_squares(problem, start, weights, effort, space.extremes)

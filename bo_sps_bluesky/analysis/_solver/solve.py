@@ -11,10 +11,9 @@ from .._objective.problem import Problem
 from .._objective.space import ANGLES, DIAGONALS_OF, ZEROS, Space
 from .._objective.terms import Block
 from .._objective.weights import Weights, loss_weights, uniform_weights
-from .minimise import is_converged, linearise, minimise
+from .minimise import FULL, ROUGH, Effort, is_converged, linearise, minimise
 from .symmetry import is_allowed, mirror_images
 
-_REWEIGHTINGS = 20
 _RESTARTS = 8
 
 
@@ -100,48 +99,56 @@ def _first_weights(problem: Problem) -> Weights:
     return uniform_weights(problem, np.array([term.first_noise for term in problem.terms]))
 
 
-def _descend(problem: Problem, z: Array, rough: bool = False) -> tuple[Array, float, bool]:
+def _descend(problem: Problem, z: Array, effort: Effort = FULL) -> tuple[Array, float, bool]:
     """Least squares from afar, with each term's noise guessed from its roughness."""
     weights = _first_weights(problem)
     problem.forget_delays()
     start = linearise(problem, z, problem.evaluate(z, problem.space.moved), weights)
-    point, converged = minimise(problem, start, weights, rough=rough)
+    point, converged = minimise(problem, start, weights, effort)
     return point.z, misfit_of(problem, point.blocks), converged
 
 
-def reweight(
-    problem: Problem, z: Array, converged: bool = True, rounds: int = _REWEIGHTINGS
-) -> Solution:
+def reweight(problem: Problem, z: Array, converged: bool = True, effort: Effort = FULL) -> Solution:
     """Weight each term by its own residual and fit again, until nothing moves."""
-    for remaining in reversed(range(rounds)):
+    for remaining in reversed(range(effort.reweightings)):
         blocks = problem.evaluate(z)
         noise = estimate_noise(problem, z, blocks)
         weights = loss_weights(problem, blocks, noise)
         start = linearise(problem, z, blocks, weights)
         if not remaining or is_converged(problem, start, slack=30):
             break
-        point, converged = minimise(problem, start, weights)
+        point, converged = minimise(problem, start, weights, effort)
         if np.abs(point.z - z).max() < 1e-5:
             break
         z = point.z
     return Solution(problem, z, blocks, noise, weights, converged)
 
 
-def solve(problem: Problem, start: Array | None = None) -> Solution:
-    """The nearest best fit to `start`, or to the values given."""
+def carried_over(solution: Solution, space: Space, z: Array) -> Array:
+    """A point of another space: a solution's values for what both fit, and those of z elsewhere."""
+    old = solution.problem.space
+    known = {
+        (v.label, v.start): x for v, x in zip(old.variables[: old.moved], solution.z, strict=False)
+    }
+    moved = zip(space.variables[: space.moved], z, strict=False)
+    return np.array([*(known.get((v.label, v.start), x) for v, x in moved), *z[space.moved :]])
+
+
+def solve(problem: Problem, effort: Effort = FULL, near: Solution | None = None) -> Solution:
+    """The nearest best fit to the values given, or to the solution of a similar problem."""
+    start = starting_point(problem.space)
     try:
-        z, _, converged = _descend(
-            problem, starting_point(problem.space) if start is None else start
-        )
+        z = carried_over(near, problem.space, start) if near else start
+        z, _, converged = _descend(problem, z, effort)
     except ResolutionError:  # the nudge may have crossed the edge of what is possible
-        z, _, converged = _descend(problem, problem.space.origin())
-    return reweight(problem, z, converged)
+        z, _, converged = _descend(problem, problem.space.origin(), effort)
+    return reweight(problem, z, converged, effort)
 
 
 def rough_fit(problem: Problem) -> Solution:
     """A quick fit from the values given, with each term weighted by its roughness."""
-    z, _, converged = _descend(problem, problem.space.origin(), rough=True)
-    solution = reweight(problem, z, converged, rounds=1)
+    z, _, converged = _descend(problem, problem.space.origin(), ROUGH)
+    solution = reweight(problem, z, converged, ROUGH._replace(reweightings=1))
     return replace(solution, weights=_first_weights(problem))
 
 
@@ -172,11 +179,11 @@ def _best_of(solution: Solution, starts: Iterable[Array], enough: int | None = N
     """Descend from each start, or until `enough` of them have led back to the best so far."""
     problem = solution.problem
     # Judged like the others: by the fit that the guessed noise gives.
-    best, least, confirmations = solution.z, _descend(problem, solution.z, rough=True)[1], 0
+    best, least, confirmations = solution.z, _descend(problem, solution.z, ROUGH)[1], 0
     margin = 0.01 * sum(len(term.data) for term in problem.terms)
     for start in starts:
         try:
-            z, misfit, _ = _descend(problem, start, rough=True)
+            z, misfit, _ = _descend(problem, start, ROUGH)
         except ResolutionError:
             continue
         if misfit < least - margin:

@@ -9,7 +9,7 @@ from ...core import Array, FitError
 from ...data import IDENTITY, Waveform
 from ...physics import Layer, Sample
 from ...physics.internal import ELEMENTS, effective_in_plane, tensor_from
-from .._inference.asymmetry import measured_layer, with_free_elements
+from .._diagnosis.asymmetry import measured_layer, with_free_elements
 from .._objective.signals import describe
 from .._objective.space import Space, Values
 from .._report.fit_result import FitResult

@@ -1,16 +1,19 @@
-"""The two readings of a difference between opposite offsets."""
+"""The three readings of a difference between opposite offsets."""
 
-from ...core import BoSpsError
+import math
+
+from ...core import BoSpsError, with_prefix
 from ...data import IDENTITY, Measurement
 from ...physics import Layer, Sample
 from ...physics.internal import ELEMENTS, TENSOR_KEYS
+from .._inference.estimates import Findings, assess
 from .._objective.problem import Problem
 from .._objective.space import moved_to
 from .._results.curves import quality_of
 from .._results.result import Alternative
 from .._solver.solve import Solution, rough_fit
-from .bench_checks import ZERO, also_fitting, paired_axes
-from .estimates import Findings, assess
+from .beams import ZERO, paired_axes, turned_pairs
+from .check import also_fitting
 
 _TILTS = ("kxz", "kyz")
 
@@ -48,12 +51,18 @@ def with_free_elements(sample: Sample, name: str, free: list[str]) -> Sample:
     return sample.replace(layers=layers, options=options, correlations=correlations)
 
 
-def shows_tilt(sample: Sample, findings: Findings) -> bool:
+def is_read_as_tilt(solution: Solution, findings: Findings) -> bool:
     """Whether a fit with the paper's flux has read an asymmetry as k_xz or k_yz."""
-    return sample.flux == "paper" and any(
-        abs(estimate.value) > 2 * estimate.budget["noise"]
-        for name, estimate in findings.parameters.items()
-        if name.rpartition(".")[2] in _TILTS
+    sample, measurements = solution.problem.space.sample, solution.problem.measurements
+    is_checked = sample.options.check_offsets and any(map(paired_axes, measurements))
+    return (
+        is_checked
+        and sample.flux == "paper"
+        and any(
+            abs(estimate.value) > 2 * estimate.budget["noise"]
+            for name, estimate in findings.parameters.items()
+            if name.rpartition(".")[2] in _TILTS
+        )
     )
 
 
@@ -73,8 +82,8 @@ def _refit(measurements: tuple[Measurement, ...]) -> tuple[Solution, Findings]:
     return solution, assess(solution)
 
 
-def both_readings(solution: Solution, findings: Findings) -> dict[str, Alternative]:
-    """An error in the zero under Fourier's law, and a tilted tensor under the paper's flux."""
+def readings_of_asymmetry(solution: Solution, findings: Findings) -> dict[str, Alternative]:
+    """An error in the zero, a tilted tensor under the paper's flux, and a deflected probe."""
     space, measurements = solution.problem.space, solution.problem.measurements
     axes = sorted({axis for each in measurements for axis in paired_axes(each)})
     layer, zero_is_fitted = measured_layer(space.sample), set(ZERO) & set(space.sample.fitted())
@@ -94,7 +103,8 @@ def both_readings(solution: Solution, findings: Findings) -> dict[str, Alternati
     try:
         zero = solution, findings
         if space.sample.flux == "paper":
-            zero = _refit(also_fitting(at_best_fit("fourier", in_plane), [ZERO[i] for i in axes]))
+            freed = also_fitting(*(f"zero_{'xy'[i]}" for i in axes), separately=True)
+            zero = _refit(freed(at_best_fit("fourier", in_plane)))
         description = "an error in the offset's zero, under Fourier's law"
         readings["zero"] = _reading(description, *zero, ("zero_x", "zero_y"))
         if layer:
@@ -105,6 +115,49 @@ def both_readings(solution: Solution, findings: Findings) -> dict[str, Alternati
                 tilted = _refit(at_best_fit("paper", in_plane + tilts))
             description = 'a tilted tensor, under the "paper" flux'
             readings["paper"] = _reading(description, *tilted, _TILTS)
+        freed = also_fitting(separately=False, **{f"deflection_{'xy'[i]}": 0.0 for i in axes})
+        deflected = _refit(freed(at_best_fit("fourier", in_plane)))
+        description = "a deflection of the probe by the thermal bump"
+        readings["deflection"] = _reading(description, *deflected, ("deflection",))
     except BoSpsError:
         pass  # the other reading is an aside, and the warning says what could be had
     return readings
+
+
+def _on_turning(zero: Alternative, solution: Solution) -> str | None:
+    """What runs of the turned sample say. A fault of the bench stays put, and the crystal turns."""
+    problem = solution.problem
+    for pair in turned_pairs(problem.measurements):
+        runs = [problem.space.group_names[group] for group in pair]
+        both = [[zero.parameters.get(f"{name}[{run}]") for run in runs] for name in ZERO]
+        if not (found := [(a, b) for a, b in both if a and b]):
+            continue
+        error = math.hypot(*(e.budget["noise"] for each in found for e in each)) / 2
+        stays, turns = (math.hypot(*(a.value + s * b.value for a, b in found)) / 2 for s in (1, -1))
+        is_bench, is_sample = stays > 2 * error + 0.1 * turns, turns > 2 * error + 0.1 * stays
+        if is_bench and not is_sample:
+            return "Turned by 180°, it stayed put: it is the bench's, and not the sample's."
+        if is_sample and not is_bench:
+            return "Turned by 180°, it turned too: it is the sample's, and not the bench's."
+        return (
+            f"Turned by 180°, {with_prefix(stays, 'm', 2)} of it stayed put, and is the bench's; "
+            f"{with_prefix(turns, 'm', 2)} turned, and is the sample's unless the beams moved."
+        )
+    return None
+
+
+def about_asymmetry(readings: dict[str, Alternative], solution: Solution) -> str:
+    """The readings in brief, and what decides between them."""
+    nouns = {
+        "zero": "a zero",
+        "paper": 'a tilt under the "paper" flux',
+        "deflection": "a deflection",
+    }
+    parts = []
+    for key, reading in readings.items():
+        largest = max(reading.parameters.values(), key=lambda e: abs(e.value), default=None)
+        size = f"{largest.name.rpartition('.')[2]} = {largest}, " if largest else ""
+        parts.append(f"{nouns[key]} ({size}residual {reading.quality:.2f})")
+    turned = _on_turning(readings["zero"], solution) if "zero" in readings else None
+    advice = "To tell the bench from the crystal, turn the sample by 180° and fit both runs."
+    return f"It reads as {'; or '.join(parts)}. {turned or advice}"

@@ -1,0 +1,106 @@
+"""What the residuals say of a fault, to first order and with no further fit."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import chdtrc
+
+from ...core import Array
+from .._objective.noise import FALSE_ALARM, prior_precision
+from .._solver.minimise import linearise
+from .._solver.solve import Solution
+
+Signature = list[dict[int, Array]]
+"""For each free amplitude of a fault, what it adds to each term at a size that benches have."""
+
+
+def _inverse(matrix: Array) -> Array:
+    return np.linalg.pinv(matrix, 1e-15, hermitian=True)
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """A score test of a fault, with the fitted values and the uncertain inputs let move."""
+
+    information: Array
+    score: Array
+    bias: Array
+    """[variable, amplitude]: how far the fault moves a fit that does not allow for it."""
+
+    @cached_property
+    def amplitudes(self) -> Array:
+        """Those that would fit best."""
+        return np.linalg.solve(self.information + 1e-9 * np.eye(len(self.score)), self.score)
+
+    @property
+    def chi_square(self) -> float:
+        """What fitting them would gain."""
+        return float(self.score @ self.amplitudes)
+
+    @property
+    def is_significant(self) -> bool:
+        return bool(len(self.score) and chdtrc(len(self.score), self.chi_square) < FALSE_ALARM)
+
+    def errors_in(self, gradients: Array) -> tuple[Array, Array]:
+        """The error that the fault may cause in some quantities: its likeliest value, and its σ."""
+        covariance = np.linalg.inv(self.information + np.eye(len(self.score)))
+        reach = gradients[:, : len(self.bias)] @ self.bias
+        return reach @ covariance @ self.score, np.sqrt(np.sum(reach @ covariance * reach, axis=1))
+
+
+class Linearised:
+    """A solution as a linear problem, with each term weighted by `noise`."""
+
+    def __init__(self, solution: Solution, noise: Array) -> None:
+        self.solution, self._noise, space = solution, noise, solution.problem.space
+        pairs = list(zip(solution.blocks, noise, strict=True))
+        self._jacobians = [block.jacobian[:, : space.uncertain] / rms for block, rms in pairs]
+        self._residuals = [block.residual / rms for block, rms in pairs]
+        self._excess = np.array([each @ each - len(each) for each in self._residuals])
+        self._grams = np.array([jacobian.T @ jacobian for jacobian in self._jacobians])
+        self._scores = np.array(list(map(np.dot, self._residuals, self._jacobians)))
+        prior, inputs = (
+            prior_precision(solution.problem, range(space.uncertain)),
+            slice(space.fitted, space.uncertain),
+        )
+        self._precision = self._grams.sum(axis=0) + prior
+        self._score = self._scores.sum(axis=0) + prior[:, inputs] @ solution.z[inputs]
+        self._covariance = _inverse(self._precision)
+        jacobian = linearise(
+            solution.problem, solution.z, solution.blocks, solution.weights
+        ).jacobian
+        self._as_fitted = _inverse(jacobian.T @ jacobian)
+
+    def test(self, signature: Signature) -> Evidence:
+        """The evidence for a fault."""
+        by_term: dict[int, dict[int, Array]] = defaultdict(dict)
+        for amplitude, shapes in enumerate(signature):
+            for number, shape in shapes.items():
+                by_term[number][amplitude] = shape
+        count, moved = len(signature), len(self._as_fitted)
+        gram, score = np.zeros((count, count)), np.zeros(count)
+        overlap, pull = np.zeros((len(self._score), count)), np.zeros((moved, count))
+        for number, shapes in by_term.items():
+            block, own = self.solution.blocks[number], list(shapes)
+            columns = np.column_stack(list(shapes.values()))
+            columns = columns - block.nuisance @ (block.nuisance.T @ columns)
+            pull[:, own] += (
+                block.jacobian[:, :moved].T * self.solution.weights[number] ** 2 @ columns
+            )
+            columns /= self._noise[number]
+            gram[np.ix_(own, own)] += columns.T @ columns
+            overlap[:, own] += self._jacobians[number].T @ columns
+            score[own] -= self._residuals[number] @ columns
+        imitated = overlap.T @ self._covariance
+        # What the fit imitates entirely would be left to rounding, and might come out negative.
+        sizes, axes = np.linalg.eigh(gram - imitated @ overlap)
+        information = axes * np.maximum(sizes, 1e-7 * np.sum(gram @ axes * axes, axis=0)) @ axes.T
+        return Evidence(information, score + imitated @ self._score, self._as_fitted @ pull)
+
+    def misfit_without(self, numbers: list[int]) -> float:
+        """The χ² that the others would have if some terms were left out, less their points."""
+        score = self._score - self._scores[numbers].sum(axis=0)
+        covariance = _inverse(self._precision - self._grams[numbers].sum(axis=0))
+        return float(np.delete(self._excess, numbers).sum() - score @ covariance @ score)

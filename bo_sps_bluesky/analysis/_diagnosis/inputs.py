@@ -1,0 +1,82 @@
+"""What a result owes to things that it was not allowed to doubt: exact inputs, and the air."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from ...core import Array
+from ...physics import Sample
+from .._inference.propagation import input_inflation, input_pulls
+from .._objective.problem import Problem
+from .._objective.space import Variable
+from .._objective.terms import Block
+from .._solver.solve import Solution, carried_over
+from .check import Change, Measurements
+from .evidence import Signature
+
+
+def _evaluated(
+    solution: Solution, measurements: Measurements, probes: Iterable[str], count: int | None
+) -> tuple[Problem, list[Block]]:
+    """The same fit in a slightly different problem."""
+    problem = Problem(measurements, probes)
+    for number, term in problem.waveforms.items():
+        if term.dataset.delay is None:
+            term.delay = solution.blocks[number].delay
+    z = carried_over(solution, problem.space, problem.space.origin())
+    return problem, problem.evaluate(z, count)
+
+
+def exact_inputs(solution: Solution) -> dict[Variable, Signature]:
+    """Each positive input with no uncertainty, and what a unit step in its logarithm adds."""
+    space = solution.problem.space
+    problem, blocks = _evaluated(
+        solution, solution.problem.measurements, space.sample.parameters(), None
+    )
+    return {
+        variable: [{number: block.jacobian[:, index] for number, block in enumerate(blocks)}]
+        for index, variable in enumerate(problem.space.variables)
+        if variable.role == "probe" and variable.scale is None
+    }
+
+
+def pulled_inputs(solution: Solution) -> list[tuple[Variable, float]]:
+    """The uncertain inputs, and by how many σ the data would move each: the farthest first."""
+    space = solution.problem.space
+    pulls = input_pulls(solution) / np.sqrt(np.diag(space.input_covariance))
+    pairs = zip(space.variables[space.fitted :], pulls.tolist(), strict=False)
+    return sorted(pairs, key=lambda pair: -abs(pair[1]))
+
+
+def contradicted_inputs(solution: Solution) -> list[str]:
+    """The likeliest culprits, if the data disagree with the inputs."""
+    is_contradicted = input_inflation(solution) > 1
+    return [variable.name for variable, _ in pulled_inputs(solution)[:2] if is_contradicted]
+
+
+def freeing(name: str) -> Change:
+    """The change that fits an input."""
+    owner, _, key = name.rpartition(".")
+
+    def freed(sample: Sample) -> Sample:
+        tables = sample.tables()
+        tables[owner] = tables[owner].replace(fit=(*tables[owner].fit, key))
+        *layers, bench = tables.values()
+        return sample.replace(layers=layers, bench=bench)
+
+    return lambda all_: tuple(replace(each, sample=freed(each.sample)) for each in all_)
+
+
+def air_signature(solution: Solution) -> Signature:
+    """What still air would add, where a sample does not say what lies over it."""
+    given = solution.problem.measurements
+    if all(each.sample.ambient for each in given):
+        return []
+    in_air = (replace(m, sample=m.sample.replace(ambient=m.sample.ambient or "air")) for m in given)
+    _, blocks = _evaluated(solution, tuple(in_air), (), 0)
+    changes: dict[int, Array] = {
+        number: aired.residual - block.residual
+        for number, (aired, block) in enumerate(zip(blocks, solution.blocks, strict=True))
+    }
+    return [changes]
