@@ -9,11 +9,11 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from ophyd import Device
+from ophyd import Component, Device
 
 from ..core import BoSpsError, InputError, spell_out_unprintable
 from ..data import Keys
-from ..data.internal import BeamOverlap, Finding, OffsetMap, SpotRadii
+from ..data.internal import BeamOverlap, Finding, OffsetMap, SpotRadii, bench_note
 from ._bench_file import BenchFile, MotorTable, PlaneTable
 from ._calibration import Calibration, no_calibrations
 from ._errors import InstrumentError
@@ -25,6 +25,7 @@ from ._safety.watchdog_process import Target
 from ._signals import Held
 from ._sources import FunctionGenerator, ProbeLaser, PumpLaser
 from ._spot import SpotSelector
+from ._status import states
 from ._transcript import transcript
 from .drivers import _conex, _kdc101, _obis, _s4fc
 from .drivers._generator import Generator
@@ -38,11 +39,43 @@ if TYPE_CHECKING:
 _log = logging.getLogger(__name__)
 
 
+class _Part(Component):
+    """A component that the bench makes itself, from its file.
+
+    It keeps its own name and has no parent. Bluesky stages the root of each detector, and a
+    `count` inside `with_light` must not end by switching the light off.
+    """
+
+    def __init__(self, cls: type) -> None:
+        super().__init__(cls, lazy=True)
+
+    def __get__(self, bench: Any, owner: Any = None) -> Any:
+        return self if bench is None else bench._signals.get(self.attr)
+
+    def __set__(self, bench: Any, part: Any) -> None:
+        bench._signals |= {self.attr: part}
+        bench._signals = {name: each for name, each in bench._signals.items() if each is not None}
+        bench._list_parts()
+
+
 class Bench(Device):
     """The instruments of a bench file. Building one makes no light and no motion.
 
     While it is staged, any pause or end of a plan switches its light off.
     """
+
+    pump: Any = _Part(PumpLaser)
+    probe: Any = _Part(ProbeLaser)
+    generator: Any = _Part(FunctionGenerator)
+    pwa: Any = _Part(WaveformAnalyzer)
+    offset: Any = _Part(PlanePositioner)
+    sample_stage: Any = _Part(PlanePositioner)
+    spot: Any = _Part(SpotSelector)
+    step: Any = _Part(Held)
+    # The operator is asked to change these. A signal of one's own, put in their place, is set.
+    probe_on_back: Any = _Part(Held)
+    sample_turned: Any = _Part(Held)
+    pump_filter_out: Any = _Part(Held)
 
     def __init__(
         self, description: BenchFile, hardware: Hardware | None = None, *, name: str = "bench"
@@ -56,7 +89,19 @@ class Bench(Device):
         self.simulated = self._hardware.simulated
         self.calibrations = no_calibrations(description.calibration)
         self.catalog: Catalog | None = None
+        self.lacks: dict[str, str] = {}
+        self._identities: dict[str, str] = {}
         self._build()
+
+    def _list_parts(self) -> None:
+        """Tell ophyd which of the class's components this bench has."""
+        self._sig_attrs = {name: getattr(type(self), name) for name in self._signals}
+        self._sub_devices = [name for name, part in self._sig_attrs.items() if part.is_device]
+        self.component_names = tuple(self._sig_attrs)
+
+    def walk_subdevices(self, *, include_lazy: bool = False) -> Any:
+        """Yield the name and the device of each part, as ophyd does."""
+        return super().walk_subdevices()  # it would go by the class, stage or no stage
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
@@ -79,12 +124,11 @@ class Bench(Device):
             motor = self._hardware.positioner(name, table)
         return Axis(name, motor, table.travel)
 
-    def _plane(self, name: str, table: PlaneTable) -> PlanePositioner:
+    def _plane(self, name: str, table: PlaneTable, tolerance: float) -> PlanePositioner:
         axes = [
             self._axis(f"{name} actuator {n}", motor) for n, motor in enumerate(table.actuators, 1)
         ]
-        reach = 1e6 * table.limit if table.limit else None
-        return PlanePositioner(axes, table.matrix, table.zero, table.approach, reach, name=name)
+        return PlanePositioner(axes, table, tolerance, name=name)
 
     def _build(self) -> None:
         file, hardware = self.description, self._hardware
@@ -93,7 +137,6 @@ class Bench(Device):
         generator = Generator(
             *self._link("generator", None), file.generator.driver, file.generator.channel
         )
-        self.generator = FunctionGenerator(generator, file.generator)
         pwa = file.pwa
         wiring = Wiring(
             pwa.serial.lower(),
@@ -105,17 +148,15 @@ class Bench(Device):
             pwa.impedance == 50,
             pwa.trigger_impedance == 50,
         )
-        self.pwa = WaveformAnalyzer(
-            Uhfli("pwa", hardware.session, hardware.clock, wiring),
-            generator.frequency,
-            pwa.input - 1,
-        )
-        self.offset = self._plane("offset", file.offset)
-        self.sample_stage = self._plane("stage", file.stage) if file.stage else None
+        analyzer = Uhfli("pwa", hardware.session, hardware.clock, wiring)
+        self.generator = FunctionGenerator(generator, file.generator, analyzer.usable_frequency)
+        self.pwa = WaveformAnalyzer(analyzer, self, pwa.input - 1)
+        self.pwa.kind = "omitted"  # so that the whole bench can be read with no trigger
+        self.offset = self._plane("offset", file.offset, 1e-6)
+        self.sample_stage = self._plane("stage", file.stage, 5e-6) if file.stage else None
         changer = self._axis("spot", file.spot.positioner) if file.spot.positioner else None
         self.spot = SpotSelector(file.spot.places, changer)
-        self.step = Held(name=Keys.STEP, precision=0)
-        # The operator is asked to change these. A signal of one's own, put in their place, is set.
+        self.step = Held(name=Keys.STEP, precision=0, kind="omitted")
         self.probe_on_back = Held(name="probe_on_back", value=0)
         self.sample_turned = Held(name="sample_turned", value=0)
         self.pump_filter_out = Held(name="pump_filter_out", value=0)
@@ -144,7 +185,7 @@ class Bench(Device):
         for instrument in self._instruments:
             identity = None
             try:
-                identity = instrument.identity()
+                identity = self._identities[instrument.name] = instrument.identity()
                 problem = "; ".join(instrument.problems())
             except BoSpsError as error:
                 problem = str(error).removeprefix(f"{instrument.name}: ")
@@ -168,8 +209,25 @@ class Bench(Device):
             raise InstrumentError("\n".join(silent))
 
     def identities(self) -> dict[str, str]:
-        """What each instrument says it is."""
-        return {instrument.name: instrument.identity() for instrument in self._instruments}
+        """What each instrument said it is when last asked. Once connected, nothing is sent."""
+        for instrument in self._instruments:
+            if instrument.name not in self._identities:
+                self._identities[instrument.name] = instrument.identity()
+        return dict(self._identities)
+
+    def status(self) -> dict[str, str]:
+        """Each part's state in words, as its instrument reports it now."""
+        return states(self)
+
+    def note(self) -> str:
+        """What a run of a stock plan records of this bench, so that it can be fitted."""
+        file = self.description
+        return bench_note(file.name, self.simulated, file.ambient, self.calibrations)
+
+    def check_light(self) -> None:
+        """Raise InstrumentError if a source that should be on has gone off."""
+        for source in self._sources:
+            source.check_still_on()
 
     def transcript(self) -> str:
         """Every byte of a check, to and from each instrument, with no address or secret."""
@@ -191,6 +249,8 @@ class Bench(Device):
 
     def make_safe(self) -> list[str]:
         """Switch the light off and stop everything, whatever fails. Returns the failures."""
+        for mover in self._movers:
+            mover.give_up()
         return self._light.make_safe()
 
     def _watchdog_targets(self) -> list[Target]:
@@ -228,7 +288,10 @@ class Bench(Device):
         return [self]
 
     def unstage(self) -> list[Any]:
-        self._light.unstage()
+        try:
+            self._light.unstage()
+        finally:
+            self.pwa.release()
         return [self]
 
     def pause(self) -> None:

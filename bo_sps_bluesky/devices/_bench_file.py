@@ -130,6 +130,9 @@ class PlaneTable(Value):
     zero: tuple[float, float] = Field(default=(0.0, 0.0), description="the actuators at (0, 0)")
     approach: float = Field(default=0.05, ge=0, description="over the backlash, in their unit")
     limit: Length | None = Field(default=None, gt=0, description="the farthest it may go from zero")
+    tolerance: Length | None = Field(
+        default=None, gt=0, description="by which a move may miss: 1 µm, or 5 µm for a stage"
+    )
 
     @model_validator(mode="after")
     def _check_matrix(self) -> Self:

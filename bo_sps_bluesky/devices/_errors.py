@@ -7,5 +7,9 @@ class InstrumentError(BoSpsError):
     """An instrument is silent, refuses, or reports a fault. The message starts with its name."""
 
 
+class NoReferenceError(InstrumentError):
+    """A source of waveforms sees nothing of the generator."""
+
+
 class Cancelled(Exception):
     """An operation was stopped on purpose. It never reaches the user."""

@@ -1,5 +1,6 @@
 """Two actuators as a position in µm: the beam offset, and the sample stage."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -8,13 +9,15 @@ import numpy as np
 from ophyd import Component
 
 from ..core import Array, BoSpsError, InputError
+from ._bench_file import PlaneTable
 from ._errors import InstrumentError
-from ._signals import BenchDevice, Reading, Setpoint
+from ._signals import Mover, Reading, Setpoint
 from ._tasks import Task
 from .drivers._motor import Motor
-from .drivers._waiting import Job
+from .drivers._waiting import Clock, Job, wait_until
 
 _LONGEST_MOVE = 300.0
+READBACK = 1.0  # s by which a position may lag behind the end of its move
 
 
 class Axis:
@@ -58,10 +61,15 @@ class Axis:
             lambda: self.motor.position if hasattr(self.motor, "position") else self.motor.get()
         )
 
+    @property
+    def travel(self) -> tuple[float, float] | None:
+        low, high = self._limits or self._foreign(lambda: getattr(self.motor, "limits", (0, 0)))
+        return (low, high) if low < high else None
+
     def check(self, position: float) -> None:
         """Refuse a position beyond the travel."""
-        low, high = self._limits or self._foreign(lambda: getattr(self.motor, "limits", (0, 0)))
-        if low < high and not low <= position <= high:
+        low, high = self.travel or (-math.inf, math.inf)
+        if not low <= position <= high:
             raise InputError(
                 f"{self.name}: {position:g} is outside its travel of {low:g} to {high:g}"
             )
@@ -98,43 +106,55 @@ class _Coordinate(Setpoint):
     def position(self) -> float:
         return float(self.get())
 
+    def check_value(self, value: Any) -> None:
+        """Refuse what is out of reach whatever the partner is, since that may be set with it."""
+        number = self._number(value)
+        low, high = self.parent.range_of(self.attr_name)
+        if not low <= number <= high:
+            raise InputError(
+                f"{self.name}: {number:g} µm is beyond its actuators' travel, which gives "
+                f"{low:g} to {high:g} µm"
+            )
+
     def set(self, value: Any, **kwargs: Any) -> Task:
         task: Task = self.parent.aim(self.attr_name, self._number(value))
         return task
 
     def stop(self, *, success: bool = False) -> None:
-        self.parent.stop()
+        self.parent.stop(success=success)
 
 
-class PlanePositioner(BenchDevice):
+class PlanePositioner(Mover):
     """(x, y) in µm = matrix @ (actuators − zero). Every position is approached from one side."""
 
     x = Component(_Coordinate, read=lambda self: self.position[0], kind="hinted")
     y = Component(_Coordinate, read=lambda self: self.position[1], kind="hinted")
-    distance = Component(_Coordinate, read=lambda self: math.hypot(*self.position), kind="omitted")
-    angle = Component(
-        _Coordinate, read=lambda self: self._bearing(), units="degree", kind="omitted"
-    )
+    distance = Component(_Coordinate, read=lambda self: math.hypot(*self.position))
+    angle = Component(_Coordinate, read=lambda self: self._bearing(), units="degree")
     matrix = Component(
-        Reading, read=lambda self: self.map.copy(), doc="µm for each actuator's unit", kind="config"
+        Reading,
+        read=lambda self: self.map.copy(),
+        value=np.eye(2),
+        doc="µm for each actuator's unit",
+        kind="config",
     )
     zero = Component(
-        Reading, read=lambda self: self.origin.copy(), doc="the actuators at (0, 0)", kind="config"
+        Reading,
+        read=lambda self: self.origin.copy(),
+        value=np.zeros(2),
+        doc="the actuators at (0, 0)",
+        kind="config",
     )
 
     def __init__(
-        self,
-        axes: Sequence[Axis],
-        matrix: Any,
-        zero: Any,
-        approach: float,
-        reach: float | None,
-        *,
-        name: str,
+        self, axes: Sequence[Axis], table: PlaneTable, tolerance: float, *, name: str
     ) -> None:
-        self.axes, self._approach, self.reach = tuple(axes), approach, reach
-        self.map: Array = np.array(matrix, dtype=float)
-        self.origin: Array = np.array(zero, dtype=float)
+        self.axes, self._approach = tuple(axes), table.approach
+        self.reach = reach = 1e6 * table.limit if table.limit else None
+        self._tolerance = 1e6 * (table.tolerance or tolerance)
+        self.map: Array = np.array(table.matrix, dtype=float)
+        self.origin: Array = np.array(table.zero, dtype=float)
+        self._seen: Array | None = None
         self._goal, self._angle = (0.0, 0.0), 0.0
         self._settled_at: list[float | None] = [None, None]
         super().__init__(name=name)
@@ -142,12 +162,23 @@ class PlanePositioner(BenchDevice):
             self.x.allowed = self.y.allowed = (-reach, reach)
             self.distance.allowed = (0.0, reach)
 
+    def _position_of(self, actuators: Array) -> tuple[float, float]:
+        x, y = self.map @ (actuators - self.origin)
+        return float(x), float(y)
+
     @property
     def position(self) -> tuple[float, float]:
-        x, y = self.map @ (
-            np.array([axis.position() for axis in self.axes], dtype=float) - self.origin
-        )
-        return float(x), float(y)
+        self._seen = seen = np.array([axis.position() for axis in self.axes], dtype=float)
+        return self._position_of(seen)
+
+    @property
+    def last_position(self) -> tuple[float, float] | None:
+        """Where it was last seen, with no word to an instrument."""
+        return None if self._seen is None else self._position_of(self._seen)
+
+    def locate(self) -> dict[str, tuple[float, float]]:
+        here = self.position
+        return {"setpoint": self._goal if self._stands_for(here) else here, "readback": here}
 
     def _bearing(self) -> float:
         x, y = self.position
@@ -156,6 +187,14 @@ class PlanePositioner(BenchDevice):
     def actuators_for(self, position: Sequence[float]) -> Array:
         """Where the actuators must be for an (x, y) in µm."""
         return np.linalg.solve(self.map, position) + self.origin
+
+    def range_of(self, coordinate: str) -> tuple[float, float]:
+        """What the actuators' travel allows of x, y or distance."""
+        travels = [axis.travel or (-1e100, 1e100) for axis in self.axes]
+        x, y = np.array([self._position_of(np.array(c)) for c in itertools.product(*travels)]).T
+        farthest = np.hypot(x, y).max()
+        ends = {"x": x, "y": y, "distance": [-farthest, farthest]}.get(coordinate, [-1e100, 1e100])
+        return float(np.min(ends)), float(np.max(ends))
 
     def check_value(self, position: Sequence[float]) -> None:
         if np.shape(position) != (2,) or not np.isfinite(position).all():
@@ -178,7 +217,7 @@ class PlanePositioner(BenchDevice):
 
     def aim(self, coordinate: str, value: float) -> Task:
         """Change one of x, y, distance and angle, and keep its partner."""
-        x, y = self._goal if self.tasks.is_busy or self._is_at_goal() else self.position
+        x, y = self.locate()["setpoint"]
         if coordinate in ("x", "y"):
             return self.set((value, y) if coordinate == "x" else (x, value))
         distance = math.hypot(x, y)
@@ -192,9 +231,9 @@ class PlanePositioner(BenchDevice):
         turn = math.radians(self._angle)
         return self.set((distance * math.cos(turn), distance * math.sin(turn)))
 
-    def _is_at_goal(self) -> bool:
-        """If so the goal stands for the position, and rounding does not pile up over a scan."""
-        return math.dist(self.position, self._goal) < 0.1
+    def _stands_for(self, position: tuple[float, float]) -> bool:
+        """Whether the goal does, so that rounding does not pile up over a scan."""
+        return self.tasks.is_busy or math.dist(position, self._goal) < 0.1
 
     def _move(self, position: tuple[float, float], job: Job) -> None:
         for number, (axis, target) in enumerate(
@@ -210,6 +249,18 @@ class PlanePositioner(BenchDevice):
                 axis.move(target - self._approach, job)
             axis.move(target, job)
             self._settled_at[number] = target
+        # A motor record that is stopped, or meets a switch, still says that it is done.
+        if not wait_until(
+            lambda: math.dist(self.position, position) <= self._tolerance, Clock(), READBACK, job
+        ):
+            self._settled_at = [None, None]
+            raise InstrumentError(
+                "{}: stopped at ({:.6g}, {:.6g}) µm, short of ({:.6g}, {:.6g}). ".format(
+                    self.name, *self.position, *position
+                )
+                + f"If its steps are that coarse, raise tolerance, which is {self._tolerance:g} µm"
+            )
+        self.tell_monitors()
 
     def home(self) -> None:
         """Home our own actuators. It swings the beam far, so block the beam first."""
@@ -217,7 +268,3 @@ class PlanePositioner(BenchDevice):
         for axis in self.axes:
             if isinstance(axis.motor, Motor):
                 self.tasks.start(axis.name, axis.motor.home).wait()
-
-    def stop(self, *, success: bool = False) -> None:
-        self.tasks.cancel()
-        self.tasks.join()

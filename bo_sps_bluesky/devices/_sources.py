@@ -1,5 +1,6 @@
 """The two lasers and the function generator."""
 
+from collections.abc import Callable
 from typing import Any
 
 from ophyd import Component
@@ -11,7 +12,6 @@ from ._signals import BenchDevice, Reading, Setpoint
 from .drivers._generator import Generator
 from .drivers._obis import Obis
 from .drivers._s4fc import S4fc
-from .drivers._uhfli import clear_of_sampling
 from .drivers._waiting import Job
 
 
@@ -57,12 +57,10 @@ class _Source(BenchDevice):
         self.should_be_on = False
         self.driver.switch_off()
 
-    def read(self) -> Any:
-        # Read after each waveform, so one taken in the dark is never recorded.
+    def check_still_on(self) -> None:
         self.light.raise_failure()
         if self.should_be_on and not self._is_working():
             raise self.driver.error("it has gone off by itself. Check its key and interlock")
-        return super().read()
 
 
 class PumpLaser(_Source):
@@ -116,13 +114,13 @@ class ProbeLaser(_Source):
 class FunctionGenerator(_Source):
     """The square wave that drives the pump and is the analyzer's reference.
 
-    A frequency that is commensurate with the analyzer's sampling is detuned a little.
+    The frequency that is set is `usable(frequency)`, so that the analyzer can have it detuned.
     """
 
     frequency = Component(
         Setpoint,
         read=lambda self: self.driver.frequency(),
-        write=lambda self, value, job: self.driver.set_frequency(clear_of_sampling(value), job),
+        write=lambda self, value, job: self._set_frequency(value, job),
         units="Hz",
         precision=1,
         kind="hinted",
@@ -137,11 +135,19 @@ class FunctionGenerator(_Source):
     high = Component(Reading, read=lambda self: self.driver.levels()[1], units="V", kind="config")
 
     def __init__(
-        self, driver: Generator, table: GeneratorTable, *, name: str = "generator"
+        self,
+        driver: Generator,
+        table: GeneratorTable,
+        usable: Callable[[float], float],
+        *,
+        name: str = "generator",
     ) -> None:
         super().__init__(driver, name=name)
-        self._table = table
+        self._table, self._usable = table, usable
         self.frequency.allowed = (table.min_frequency, table.max_frequency)
+
+    def _set_frequency(self, hertz: float, job: Job) -> None:
+        self.driver.set_frequency(max(self._usable(hertz), self._table.min_frequency), job)
 
     def _is_working(self) -> bool:
         return bool(self.driver.is_enabled())

@@ -1,5 +1,6 @@
 """The choice of spot size: a positioner with named places, or the operator's hand."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,34 +10,25 @@ from ophyd import Component
 from ..core import InputError, suggest
 from ._bench_file import Place
 from ._errors import InstrumentError
-from ._positioners import Axis
-from ._signals import BenchDevice, Reading
+from ._positioners import READBACK, Axis
+from ._signals import Mover, Reading
 from ._tasks import Task
-from .drivers._waiting import Job
+from .drivers._waiting import Clock, Job, wait_until
 
 _SAME_RADIUS = 0.02
 
 
-class SpotSelector(BenchDevice):
+class SpotSelector(Mover):
     """Reads the radii in µm: as measured by `knife_edge`, or else as the bench file gives them."""
 
-    x = Component(
-        Reading,
-        read=lambda self: 1e6 * self.radii_of(self._known_place())[0],
-        units="um",
-        precision=2,
-    )
-    y = Component(
-        Reading,
-        read=lambda self: 1e6 * self.radii_of(self._known_place())[1],
-        units="um",
-        precision=2,
-    )
+    x = Component(Reading, read=lambda self: self.radii[0], units="um", precision=2)
+    y = Component(Reading, read=lambda self: self.radii[1], units="um", precision=2)
 
     def __init__(self, places: Sequence[Place], axis: Axis | None, *, name: str = "spot") -> None:
         self.places, self.axis = tuple(places), axis
         self.measured: dict[str, tuple[float, float]] = {}
-        self._said: Place | None = places[0] if len(places) == 1 else None
+        self.last_place: Place | None = places[0] if len(places) == 1 else None
+        """Where it was last seen or said to be, with no word to an instrument."""
         super().__init__(name=name)
 
     def radii_of(self, place: Place) -> tuple[float, float]:
@@ -67,20 +59,25 @@ class SpotSelector(BenchDevice):
     @property
     def place(self) -> Place | None:
         """Where it is, if that is known."""
-        if self.axis is None:
-            return self._said
-        position = self.axis.position()
+        if self.axis is not None:
+            self.last_place = self._place_at(self.axis.position())
+        return self.last_place
+
+    def _place_at(self, position: float | str) -> Place | None:
         if isinstance(position, str):
             return next((place for place in self.places if place.position == position), None)
         gaps = {abs(p.position - position): p for p in self.places if isinstance(p.position, float)}
-        nearest, *others = sorted(gaps) or [None]
-        is_there = nearest is not None and nearest <= 0.02 * (others[0] if others else 1)
-        return gaps[nearest] if is_there and nearest is not None else None
+        nearest, second, *_ = (*sorted(gaps), 1.0, 1.0)
+        return gaps.get(nearest) if nearest <= 0.02 * second else None
 
-    def _known_place(self) -> Place:
-        if (place := self.place) is None:
-            raise InstrumentError(f"{self.name}: is at none of its places: set it to one")
-        return place
+    @property
+    def radii(self) -> tuple[float, float]:
+        """In µm, or NaN if it is at none of its places."""
+        x, y = self.radii_of(place) if (place := self.place) else (math.nan, math.nan)
+        return 1e6 * x, 1e6 * y
+
+    def check_value(self, spot: Any) -> None:
+        self.find(spot)
 
     def set(self, spot: Any) -> Task:
         """Go to a place, by name or radius. With no positioner, this only takes note."""
@@ -89,10 +86,12 @@ class SpotSelector(BenchDevice):
         def move(job: Job) -> None:
             if self.axis is not None and self.place is not place:
                 self.axis.move(place.position, job)
-            self._said = place
+                if not wait_until(lambda: self.place is place, Clock(), READBACK, job):
+                    raise InstrumentError(
+                        f"{self.name}: stopped at {self.axis.position()}, short of the place "
+                        f"{place.name!r} at {place.position}"
+                    )
+            self.last_place = place
+            self.tell_monitors()
 
         return self.tasks.start(self.name, move)
-
-    def stop(self, *, success: bool = False) -> None:
-        self.tasks.cancel()
-        self.tasks.join()

@@ -14,7 +14,8 @@ from .drivers._waiting import Job
 class Task(StatusBase):
     """Runs some work on a thread of its own, and tells progress bars how far it is.
 
-    A cancelled task succeeds: the RunEngine would take a failure as the end of a paused plan.
+    A task that is cancelled with no failure succeeds: the RunEngine would take a failure as the
+    end of a paused plan.
     """
 
     def __init__(
@@ -36,7 +37,9 @@ class Task(StatusBase):
             self.job.check()
             work(self.job)
         except Cancelled:
-            pass
+            if self.job.failure:
+                self.set_exception(self.job.failure)
+                return
         except Exception as error:
             self.set_exception(error)
             return
@@ -81,9 +84,9 @@ class Queue:
         self._tasks.append(Task(name, work, self._tasks[-1] if self._tasks else None))
         return self._tasks[-1]
 
-    def cancel(self) -> None:
+    def cancel(self, failure: Exception | None = None) -> None:
         for task in self._tasks:
-            task.job.cancel()
+            task.job.cancel(failure)
 
     def join(self) -> None:
         for task in self._tasks:

@@ -143,6 +143,9 @@ class Light:
                         )
         for source in self._sources:
             self.after_off(source, is_confirmed=source.name not in failures)
+        for source in self._sources:  # last, since a monitor may be slow
+            if source.name not in failures:
+                source.enabled.publish(0)
         return list(failures.values())
 
     def go_dark(self) -> bool:

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from ...core import Array
-from .._errors import InstrumentError
+from .._errors import InstrumentError, NoReferenceError
 from ._instrument import SETTLING, Instrument
+from ._shot import Shot
 from ._waiting import Clock, Job, wait_until
 
 SAMPLE_RATE = 450_000_000
-_FEWEST_PHASES = 20 * 1024  # distinct phases of the period on which samples must land
+_USUAL_BINS = 1024
+_FEWEST_PHASES = 20 * _USUAL_BINS  # distinct phases of the period on which samples must land
 _LARGEST_RANGE = 1.5
 _ATTEMPTS = 4
 _SAME_FREQUENCY = 1e-4  # two quartz clocks agree better than this
@@ -48,16 +49,6 @@ class Wiring:
     trigger_fifty_ohm: bool = False
 
 
-@dataclass(frozen=True)
-class Shot:
-    """One accepted data set."""
-
-    time: Array
-    volts: Array
-    frequency: float
-    duration: float
-
-
 class _Rejected(Exception):
     """A data set that must not be recorded, though another may do."""
 
@@ -73,7 +64,7 @@ class Uhfli(Instrument[Any]):
         self._device: Any = None
         self._prepared_for: int | None = None
         self._written: list[tuple[Any, float]] = []
-        self._oscillator = 0
+        self._oscillator, self._bins = 0, _USUAL_BINS
         self.go_dark: Callable[[], bool] = lambda: False
         """Switches the bench's light off, and says whether any was on."""
 
@@ -118,6 +109,15 @@ class Uhfli(Instrument[Any]):
     def forget_settings(self) -> None:
         """Have the next shot write everything again, in case someone has used LabOne since."""
         self._prepared_for = None
+
+    def release(self) -> None:
+        """A plan is over. Each shot has already left the instrument idle."""
+
+    def expected_bins(self) -> int:
+        return self._bins
+
+    def usable_frequency(self, hertz: float) -> float:
+        return clear_of_sampling(hertz)
 
     def queries(self) -> list[Callable[[], object]]:
         def read_nodes() -> None:
@@ -200,7 +200,9 @@ class Uhfli(Instrument[Any]):
     def lock_to(self, hertz: float, channel: int, job: Job) -> None:
         """Set the analyzer up and wait for its lock to the generator. It needs no light."""
         if not hertz > 0:
-            raise self.error("has no reference, for the generator is not set to a periodic wave")
+            raise NoReferenceError(
+                f"{self.name}: has no reference, for the generator is not set to a periodic wave"
+            )
         for _ in range(_ATTEMPTS):
             if self._prepared_for != channel:
                 self._prepare(channel, job)
@@ -209,8 +211,9 @@ class Uhfli(Instrument[Any]):
             if self._is_undisturbed():
                 break
             self.forget_settings()
-        raise self.error(
-            f"has no lock to the reference at {hertz:.8g} Hz. {self._why_no_lock(hertz)}"
+        raise NoReferenceError(
+            f"{self.name}: has no lock to the reference at {hertz:.8g} Hz. "
+            f"{self._why_no_lock(hertz)}"
         )
 
     def _set_samples(self, samples: int, job: Job) -> int:
@@ -294,6 +297,7 @@ class Uhfli(Instrument[Any]):
                 )
             if not self._is_locked_to(hertz):
                 raise _Rejected("it lost its lock to the reference")
+        self._bins = volts.size
         # Whether a phase is a bin's edge or its centre is not known; the fitted delay absorbs it.
         return Shot(phase / (2 * np.pi) % 1.0, volts, frequency, samples / SAMPLE_RATE)
 

@@ -23,8 +23,11 @@ class Job:
     def __init__(self, on_progress: Callable[[float], None] = lambda fraction: None) -> None:
         self.report = on_progress
         self._cancelled = threading.Event()
+        self.failure: Exception | None = None
 
-    def cancel(self) -> None:
+    def cancel(self, failure: Exception | None = None) -> None:
+        """With a `failure`, whoever waits for the work is told that it was not done."""
+        self.failure = self.failure or failure
         self._cancelled.set()
 
     def check(self) -> None:
