@@ -1,5 +1,6 @@
 """The commands that fit: `demo` and `fit`."""
 
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -76,29 +77,38 @@ def demo(
     name = f"case-{case}-{flux}"
     check_output(output / f"{name}.html", "report", makes_folder=True)
     check_output(output / f"{name}.png", "figure", makes_folder=True)
-    with chatter_to_stderr():
-        from .. import analysis
-        from ..plans import paper_recipe
-        from ..sim import paper_guess, paper_sample, simulated_bench
-        from ._measuring import measure_and_fit
+    from ._catalog_process import CatalogProcess
 
-        output.mkdir(parents=True, exist_ok=True)
-        bench = simulated_bench(paper_sample(case, flux), seed=seed)  # it alone has the truth
-        stack, location = paper_guess(case, flux), catalog or str(output / "catalog")
-        result = measure_and_fit(bench, stack, paper_recipe(case), location, {})
-        steps = analysis.stepwise(result)
-    _show(result, {"stepwise": steps} if stepwise else {}, as_json)
-    _write(result, steps, output / f"{name}.html", output / f"{name}.png")
+    output.mkdir(parents=True, exist_ok=True)
+    with CatalogProcess(catalog or str(output / "catalog")) as opened:
+        with chatter_to_stderr():
+            from .. import analysis
+            from ..plans import paper_recipe
+            from ..sim import paper_guess, paper_sample, simulated_bench
+            from ._measuring import measure_into
+
+            import_module("matplotlib.pyplot")  # the RunEngine will, and now is the time to wait
+            bench = simulated_bench(paper_sample(case, flux), seed=seed)  # it alone has the truth
+            result = measure_into(opened, bench, paper_guess(case, flux), paper_recipe(case), {})
+            steps = analysis.stepwise(result)
+        _show(result, {"stepwise": steps} if stepwise else {}, as_json)
+        _write(result, steps, output / f"{name}.html", output / f"{name}.png")
 
 
 def _store(catalog: "Catalog", result: "FitResult") -> None:
-    if not catalog.read_only:
-        catalog.store_result(result.to_dict(), result.runs)
+    """A catalog that takes no result, as under a key that may only read, does not cost it."""
+    from ..storage import StorageError
+
+    try:
+        if not catalog.read_only:
+            catalog.store_result(result.to_dict(), result.runs)
+    except StorageError as error:
+        typer.echo(f"warning: the result was not stored: {error}", err=True)
 
 
 def _open(location: str, store: bool) -> "Catalog":
-    """The catalog, for reading only if another process is writing to it."""
-    from ..storage import Catalog, CatalogBusyError
+    """The catalog, for reading only if it is protected or another process is writing to it."""
+    from ..storage import Catalog, StorageError
 
     if not store or not (
         location.lower().startswith("http") or Path(location, "catalog.db").exists()
@@ -106,9 +116,10 @@ def _open(location: str, store: bool) -> "Catalog":
         return Catalog(location, read_only=True)  # which also refuses to make a new one
     try:
         return Catalog(location)
-    except CatalogBusyError as error:
+    except StorageError as error:
+        opened = Catalog(location, read_only=True)  # if this fails too, that is the error
         typer.echo(f"warning: the result will not be stored: {error}", err=True)
-        return Catalog(location, read_only=True)
+        return opened
 
 
 def _fit_each(

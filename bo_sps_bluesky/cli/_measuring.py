@@ -4,6 +4,7 @@ from typing import Any
 
 from bluesky.utils import RunEngineInterrupted
 
+from .. import storage
 from ..analysis import FitResult, fit
 from ..core import BoSpsError, FitError
 from ..data import Recipe
@@ -11,29 +12,36 @@ from ..devices import Bench
 from ..interactive import run_engine
 from ..physics import Sample
 from ..plans import measure_tensor
-from ..storage import Catalog
 
 
 def measure_and_fit(
     bench: Bench, sample: Sample, recipe: Recipe | None, location: str, md: dict[str, Any]
 ) -> FitResult:
     """Measure, store, read the run back, fit it and store the result."""
-    with Catalog(location) as catalog:
-        bench.use_catalog(catalog)
-        engine: Any = run_engine(catalog)
-        engine.log.logger.disabled = True  # it would add a traceback to every error's message
-        print(f"Measuring {sample.name!r} on the {repr(bench).strip('<>')}")
-        try:
-            (uid,) = engine(measure_tensor(bench, sample, recipe, md=md))
-        except RunEngineInterrupted:
-            engine.abort("Ctrl-C")
-            raise BoSpsError(
-                f"stopped with the light off. What was measured is in {location}"
-            ) from None
-        print(f"Run {uid:.8} is in the catalog {location}")
-        try:
-            result = fit(catalog.measurement(uid, quickly=True))
-        except BoSpsError as error:
-            raise FitError(f"run {uid:.8} is stored, but was not fitted: {error}") from None
-        catalog.store_result(result.to_dict(), [uid])
+    with storage.Catalog(location) as catalog:
+        return measure_into(catalog, bench, sample, recipe, md)
+
+
+def measure_into(
+    catalog: Any, bench: Bench, sample: Sample, recipe: Recipe | None, md: dict[str, Any]
+) -> FitResult:
+    """The same with a catalog that is open."""
+    location = catalog.location
+    bench.use_catalog(catalog)
+    engine: Any = run_engine(catalog)
+    engine.log.logger.disabled = True  # it would add a traceback to every error's message
+    print(f"Measuring {sample.name!r} on the {repr(bench).strip('<>')}")
+    try:
+        (uid,) = engine(measure_tensor(bench, sample, recipe, md=md))
+    except RunEngineInterrupted:
+        engine.abort("Ctrl-C")
+        raise BoSpsError(
+            f"stopped with the light off. What was measured is in {location}"
+        ) from None
+    print(f"Run {uid:.8} is in the catalog {location}")
+    try:
+        result = fit(catalog.measurement(uid, quickly=True))
+    except BoSpsError as error:
+        raise FitError(f"run {uid:.8} is stored, but was not fitted: {error}") from None
+    catalog.store_result(result.to_dict(), [uid])
     return result
