@@ -18,6 +18,7 @@ from ..physics import Sample
 from ..storage import Catalog
 from ..storage.internal import run_lines
 from ._engine import run_engine
+from ._errors import shorten_errors
 from ._live import LivePlots, has_windows
 
 _ANALYSIS = ("Campaign", "design", "fit", "monte_carlo", "sensitivity", "show", "stepwise")
@@ -77,9 +78,45 @@ class _Helpers:
 
 
 def workspace(
-    bench: Bench, location: str | os.PathLike[str], *, plots: bool = True
+    bench: Bench,
+    location: str | os.PathLike[str],
+    *,
+    plots: bool = True,
+    example: str | os.PathLike[str] | None = None,
 ) -> dict[str, Any]:
-    """Open a catalog, and return RE, catalog, db, bench, the plans and the helpers, by name."""
+    """Open a catalog and a RunEngine for a bench, and name all that the prompt offers.
+
+    Under IPython, this package's errors then take one line, and ``%tb`` shows the traceback.
+
+    Parameters
+    ----------
+    bench : Bench
+        It takes up the calibrations that the catalog holds for it.
+    location : str or path
+        The catalog's folder or URL.
+    plots : bool, optional
+        Whether to draw live plots, if there are Qt windows.
+    example : str or path, optional
+        A sample file that suits the bench, for the banner to suggest.
+
+    Returns
+    -------
+    dict
+        ``RE``, ``catalog``, ``db``, ``bench``, ``fitter``, ``status``, ``runs``, ``refit``, the
+        plans and the analysis functions.
+
+    Raises
+    ------
+    StorageError
+        If the catalog cannot be opened.
+
+    Examples
+    --------
+    >>> from bo_sps_bluesky.sim import simulated_bench
+    >>> names = workspace(simulated_bench(), "my-catalog", plots=False)
+    BO-SPS: SIMULATED bench 'simulator', catalog ...
+    >>> names["catalog"].close()
+    """
     catalog = Catalog(location)
     atexit.register(catalog.close)
     bench.use_catalog(catalog)
@@ -90,7 +127,11 @@ def workspace(
         engine.subscribe(subscriber)
     kind = "SIMULATED bench" if bench.simulated else "REAL bench"
     print(f"BO-SPS: {kind} {bench.description.name!r}, catalog {catalog.location}")
-    print("Try status(), RE(measure_tensor(bench, 'sample.toml')), runs() and refit().")
+    if example:
+        print(f"Try status(), RE(measure_tensor(bench, {os.fspath(example)!r})), runs(), refit()")
+    else:
+        print("Try status(), runs(), help(measure_tensor)")
+    shorten_errors(engine)
     if plots and not live:
         print("There are no live plots: for those, start IPython with --matplotlib=qt.")
     for warning in bench.calibrations.stale():

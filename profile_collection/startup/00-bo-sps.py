@@ -10,11 +10,14 @@ from pathlib import Path
 
 from bo_sps_bluesky import interactive, sim
 
-_file = os.environ.get("BO_SPS_BENCH")
-_catalog = (
-    os.environ.get("BO_SPS_CATALOG") or Path(__file__).resolve().parents[2] / "bo-sps-catalog"
-)
+_file, _top = os.environ.get("BO_SPS_BENCH"), Path(__file__).resolve().parents[2]
 _bench = sim.open_bench(_file) if _file else sim.simulated_bench()
+_quartz = _top / "analysis" / "at-cut-quartz.toml"  # what the simulated benches hold
 globals().update(
-    interactive.workspace(_bench, _catalog, plots="bluesky_queueserver" not in sys.modules)
+    interactive.workspace(
+        _bench,
+        os.environ.get("BO_SPS_CATALOG") or _top / "bo-sps-catalog",
+        plots="bluesky_queueserver" not in sys.modules,
+        example=_quartz if _bench.simulated and _quartz.exists() else None,
+    )
 )
