@@ -40,7 +40,7 @@ def assert_is_whole(catalog):
     assert catalog.calibrations() == [{"format": 1, "kind": "zero"}]
 
 
-def test_a_reader_leaves_an_older_schema_and_a_writer_upgrades_it_with_a_backup(folder):
+def test_a_reader_leaves_an_older_schema_and_a_writer_upgrades_it_with_a_backup(folder, caplog):
     with Catalog(folder, read_only=True) as catalog:
         assert_is_whole(catalog)
     assert revision(folder / "catalog.db") == OLD
@@ -50,6 +50,7 @@ def test_a_reader_leaves_an_older_schema_and_a_writer_upgrades_it_with_a_backup(
         assert_holds(catalog.measurement(2), noisy(1, seed=1))
     assert revision(folder / "catalog.db") == REQUIRED_REVISION
     assert revision(folder / f"catalog-{OLD}.backup") == OLD
+    assert "The old one is kept as" in caplog.text  # so the migration has left logging alone
 
 
 def test_a_failed_upgrade_changes_nothing_and_gives_its_cause(folder, monkeypatch):

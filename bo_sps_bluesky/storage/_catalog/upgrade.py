@@ -33,10 +33,13 @@ def _copy(source: Path, target: Path) -> None:
 
 
 def _migrate(index: Path) -> None:
+    from unittest.mock import patch
+
     from tiled.alembic_utils import upgrade
     from tiled.catalog.alembic_constants import ALEMBIC_DIR, ALEMBIC_INI_TEMPLATE_PATH
 
-    upgrade(ALEMBIC_INI_TEMPLATE_PATH, ALEMBIC_DIR, f"sqlite+aiosqlite:///{index}", "head")
+    with patch("logging.config.fileConfig"):  # which would silence every logger in the process
+        upgrade(ALEMBIC_INI_TEMPLATE_PATH, ALEMBIC_DIR, f"sqlite+aiosqlite:///{index}", "head")
 
 
 def upgrade_index(index: Path, *, keep_backup: bool) -> None:
