@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
-from ...core import InputError
+from ...core import InputError, suggest
 from ...data import Measurement
 from .._errors import StorageError
 from .._exports.exchange import write_record
@@ -28,6 +28,7 @@ from .server import open_server
 from .summaries import When, read_index, summarise
 
 _log = logging.getLogger(__name__)
+_FILTERS = ("sample", "operator", "plan", "since", "until")
 
 Key = int | str
 """A uid or its start, a scan_id, or -1 for the latest run."""
@@ -126,7 +127,15 @@ class Catalog:
     def attach(self, run_engine: Any) -> int:
         """Store a RunEngine's runs, check their metadata first, and carry on the scan_id.
 
-        Call it before subscribing anything else. Returns the token for `unsubscribe`.
+        Parameters
+        ----------
+        run_engine : bluesky.RunEngine
+            With nothing else subscribed yet, so that a run is safe before a callback can fail.
+
+        Returns
+        -------
+        int
+            The token for its ``unsubscribe``.
         """
         with self._writing() as connection:
             highest = max(map(search.highest_scan_id, connection.containers))
@@ -164,7 +173,19 @@ class Catalog:
         since: When | None = None,
         until: When | None = None,
     ) -> list[Any]:
-        """The BlueskyRuns that match, oldest first. Names match exactly; dates are inclusive."""
+        """The runs that match, oldest first.
+
+        Parameters
+        ----------
+        sample, operator, plan : str, optional
+            Names, which must match exactly.
+        since, until : str, float, date or datetime, optional
+            Local times, both included, such as "2025-03-31" or "2025-03-31T14:30".
+
+        Returns
+        -------
+        list of BlueskyRun
+        """
         with self._reading() as connection:
             return search.select(
                 connection.containers,
@@ -176,12 +197,41 @@ class Catalog:
             )
 
     def campaign_runs(self, name: str) -> dict[tuple[float, ...], Any]:
-        """The latest whole run at each point of the map or series of this name."""
+        """The latest whole run at each point of a map or a series.
+
+        Parameters
+        ----------
+        name : str
+            The campaign's name.
+
+        Returns
+        -------
+        dict of tuple to BlueskyRun
+            By the point's coordinates.
+        """
         with self._reading() as connection:
             return search.campaign_runs(connection.containers, name)
 
     def summaries(self, **filters: Any) -> list[Document]:
-        """What `bo-sps runs --json` prints: a dict for each of `runs(**filters)`."""
+        """What ``bo-sps runs --json`` prints.
+
+        Parameters
+        ----------
+        **filters
+            Those of `runs`.
+
+        Returns
+        -------
+        list of dict
+            A run's uid, time, sample, plan and ending, and its latest ``result`` or None.
+
+        Raises
+        ------
+        InputError
+            For a filter that there is not.
+        """
+        for name in filters.keys() - _FILTERS:
+            raise InputError(f"runs have no filter {name!r}: {suggest(name, _FILTERS)}")
         with self._reading() as connection:
             if connection.index is not None:
                 return read_index(
@@ -197,7 +247,21 @@ class Catalog:
     def measurement(self, key: Key, *, quickly: bool = False) -> Measurement:
         """All that a fit needs of a run.
 
-        `quickly` takes the readings from the run's journal, if that is still there and whole.
+        Parameters
+        ----------
+        key : int or str
+            A uid or its start, a scan_id, or -1 for the latest run.
+        quickly : bool, optional
+            Take the readings from the run's journal, if that is still there and whole.
+
+        Returns
+        -------
+        Measurement
+
+        Raises
+        ------
+        NoSuchRunError
+            If the key names no run.
         """
         with self._reading() as connection:
             run = search.find(connection.containers, key)
@@ -205,7 +269,20 @@ class Catalog:
             return to_measurement(record) if record else measurement_from_run(run)
 
     def store_result(self, result: Document, run_uids: Key | Iterable[Key]) -> str:
-        """Store a result, linked to the runs it came from. Returns its own key."""
+        """Store a result, linked to the runs it came from.
+
+        Parameters
+        ----------
+        result : dict
+            From `FitResult.to_dict`.
+        run_uids : int, str or a list of them
+            The keys of its runs.
+
+        Returns
+        -------
+        str
+            Its own key.
+        """
         keys = [run_uids] if isinstance(run_uids, int | str) else list(run_uids)
         if not keys:
             raise InputError("a stored result needs a run: `bo-sps import` makes runs of files")
@@ -214,26 +291,79 @@ class Catalog:
             return notes.add(connection.results, result, "the result", uids)
 
     def results(self, key: Key) -> list[Document]:
-        """The results of a run, oldest first."""
+        """The results of a run, oldest first.
+
+        Parameters
+        ----------
+        key : int or str
+            A uid or its start, a scan_id, or -1 for the latest run.
+
+        Returns
+        -------
+        list of dict
+            Each is for `FitResult.from_dict`.
+
+        Raises
+        ------
+        NoSuchRunError
+            If the key names no run.
+        """
         with self._reading() as connection:
             uid = search.find(connection.containers, key).item["id"]
             return notes.read(connection.results, "result", uid)
 
     def store_calibration(self, record: Document) -> str:
-        """Store a calibration. Returns its key."""
+        """Store a calibration.
+
+        Parameters
+        ----------
+        record : dict
+            From `Calibration.to_dict`.
+
+        Returns
+        -------
+        str
+            Its key.
+        """
         with self._writing() as connection:
             return notes.add(connection.calibrations, record, "the calibration")
 
     def calibrations(self, **wanted: Any) -> list[Document]:
-        """The calibrations, oldest first: all, or those with fields such as `bench="lab"`."""
+        """The calibrations, oldest first.
+
+        Parameters
+        ----------
+        **wanted
+            Fields that they must have, such as ``bench="lab"``.
+
+        Returns
+        -------
+        list of dict
+            Each is for `Calibration.from_dict`.
+        """
         with self._reading() as connection:
             records = notes.read(connection.calibrations, "calibration")
         return [each for each in records if all(each.get(k) == v for k, v in wanted.items())]
 
     def export(self, key: Key, path: str | os.PathLike[str]) -> list[Path]:
-        """Write a run and its results to a .h5, .json or .csv file, replacing any that is there.
+        """Write a run and its results to a file, replacing any that is there.
 
-        Returns the files written: CSV has the results in a second one too.
+        Parameters
+        ----------
+        key : int or str
+            A uid or its start, a scan_id, or -1 for the latest run.
+        path : str or path
+            It ends in .h5, .json or .csv.
+
+        Returns
+        -------
+        list of Path
+            The files written: CSV has the results in a second one too.
+
+        Raises
+        ------
+        InputError
+            If the file would be too large to import again.
         """
         with self._reading() as connection:
             record = read_run(search.find(connection.containers, key))
@@ -241,10 +371,27 @@ class Catalog:
         return write_record(record, Path(path))
 
     def import_file(self, path: str | os.PathLike[str], **metadata: Any) -> list[str]:
-        """Store the data of a job file, an exported run or a journal. Returns the runs' uids.
+        """Store the data of a job file, an exported run or a journal.
 
-        `metadata` goes into the runs made from a job. An exported run keeps its uid and
-        metadata, and is not stored twice. A job that was imported before is, with a warning.
+        An exported run keeps its uid and metadata, and is not stored twice. A job that was
+        imported before is, with a warning.
+
+        Parameters
+        ----------
+        path : str or path
+            The file.
+        **metadata
+            For the start documents of the runs that are made from a job.
+
+        Returns
+        -------
+        list of str
+            The runs' uids.
+
+        Raises
+        ------
+        InputError
+            If the file cannot be read, and then nothing is stored.
         """
         self._usable(for_writing=True)
         records = load_records(Path(path), metadata)

@@ -63,6 +63,8 @@ def find(containers: Sequence[Any], key: Any) -> Any:
         found = _from_the_end(containers, -int(key))
     else:
         found = _from_the_end([r.search(Eq("start.scan_id", int(key))) for r in containers], 1)
+    if not found and key == -1:
+        raise NoSuchRunError("there is no run in the catalog yet")
     if not found:
         raise NoSuchRunError(
             f"there is no run {key!r:.60}: give -1 for the latest, a scan_id, or at least "
