@@ -149,15 +149,18 @@ def exact_inputs_in_words(result: FitValues) -> str:
     return listed and f"{listed}. 1 % in each moves a value by that much: state its uncertainty."
 
 
-def reasons_of(result: FitValues) -> list[tuple[str, str]]:
-    """What the verdict rests on, each with its label."""
+def reasons_of(result: FitValues, most: int | None = None) -> list[tuple[str, str]]:
+    """What the verdict rests on, each with its label, and at `most` so many unchecked in full."""
+    first = result.unchecked[:most]
+    rest = ", ".join(dict.fromkeys(d.cause for d in result.unchecked[len(first) :]))
     return [
         *(
             ("corrected" if d.corrected else "found", d.message)
             for d in result.diagnoses
             if d not in result.unchecked
         ),
-        *(("unchecked", diagnosis.message) for diagnosis in result.unchecked),
+        *(("unchecked", diagnosis.message) for diagnosis in first),
+        *([("unchecked", f"Also {rest}: see the report.")] if rest else []),
     ]
 
 
@@ -184,7 +187,7 @@ def result_table(result: FitValues) -> RenderableType:
     colour, count = _COLOURS[result.verdict], len(result.datasets)
     return Group(
         plain(f"Verdict: {result.verdict} ({MEANINGS[result.verdict]})", f"bold {colour}"),
-        _notes(reasons_of(result), colour),
+        _notes(reasons_of(result, most=2), colour),
         Text(),
         plain(heading_of(result), "bold"),
         table_of(PARAMETER_HEADINGS, parameter_rows(result), numeric=(1, 2)),
