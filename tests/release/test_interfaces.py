@@ -52,7 +52,16 @@ def public_api(folder):
 
 def breakages(old, new):
     found = griffe.find_breaking_changes(public_api(old), public_api(new))
-    return [f"{each.obj.path}: {each.kind.value}" for each in found if each.kind not in HARMLESS]
+    return [
+        f"{each.obj.path}: {each.kind.value}"
+        for each in found
+        if each.kind not in HARMLESS and not is_a_constant_made_public(each)
+    ]
+
+
+def is_a_constant_made_public(breakage):
+    is_default = breakage.kind is griffe.BreakageKind.PARAMETER_CHANGED_DEFAULT
+    return is_default and str(breakage.old_value.default) == f"_{breakage.new_value.default}"
 
 
 def test_every_released_name_and_argument_is_kept(release):
