@@ -27,14 +27,6 @@ def code_of(page):
     )
 
 
-@pytest.fixture
-def lab(tmp_path, monkeypatch):
-    for folder in ("analysis", "devices", "plans", "profile_collection/startup"):
-        shutil.copytree(ROOT / folder, tmp_path / folder)
-    monkeypatch.chdir(tmp_path)
-    return tmp_path
-
-
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if code_of(p) and p.stem != "bench"], ids=lambda p: p.stem
 )
