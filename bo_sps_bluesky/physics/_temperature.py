@@ -18,6 +18,7 @@ TABULAR = ("C", "G", "k", "kr", "kz", "kc", "ka", "kxx", "kyy", "kzz")
 _MOST_ROWS, _MOST_BYTES = 2000, 1_000_000
 _CELSIUS = re.compile(r"(.*?)\s*(?:(?:°|º|deg(?:rees?)?)?[ _]?C(?:elsius)?|℃)\s*", re.IGNORECASE)
 _HEADING = re.compile(r"\s*([^\s(\[/]*)[^(\[/]*?(?:[(\[](.*)[)\]]|/(.*))?\s*")
+_TEMPERATURE = ("t", "temp", "temperature")
 _WORDS = {
     "C": ("cv", "heat", "volumetric", "capacity"),
     "k": ("κ", "kappa", "conductivity", "thermal"),
@@ -76,36 +77,51 @@ def _split(lines: list[str]) -> list[list[str]]:
     return [[cell.strip(' "') for cell in re.split(gap, line.strip(" "))] for line in lines]
 
 
+def _headings(above: list[list[str]]) -> tuple[list[str], list[str]]:
+    """Each column's name and unit, which may have a row of its own."""
+    last = (
+        [cell.strip("()[]") if cell.startswith(("(", "[")) else cell for cell in above[-1]]
+        if above
+        else []
+    )
+    has_unit_row = len(above) > 1 and any(cell in ("K", "°C", "degC") for cell in last)
+    found = [
+        _HEADING.fullmatch(cell[:100]) for row in above[-1 - has_unit_row :][:1] for cell in row
+    ]
+    units = [(each[2] or each[3] or "") if each else "" for each in found]
+    return [each[1].lower() if each else "" for each in found], last if has_unit_row else units
+
+
 def _read_rows(key: str, text: str) -> list[tuple[str, str]]:
     lines = [line for line in text.split("\n") if line.strip(' \t,;"\x1a')]
     lines = [line for line in lines if not line.lstrip().startswith(("#", "%", "sep="))]
     cells = _split(lines) if lines else []
-    start = next((n for n, row in enumerate(cells) if re.match(r"[-+−.]?\d", row[0])), None)
+    start = next((n for n, row in enumerate(cells) if re.match(r"[-+−.]?\d", "".join(row))), None)
     if start is None:
         raise InputError("it has no rows of a temperature and a value")
-    headings = [_HEADING.fullmatch(cell[:100]) for cell in cells[start - 1]] if start else []
-    names = [found[1].lower() if found else "" for found in headings]
-    units = [(found[2] or found[3] or "") if found else "" for found in headings]
+    names, units = _headings(cells[:start])
     rows = cells[start:]
-    filled = {n for row in rows for n, cell in enumerate(row) if cell and n}
-    named = [n for n, name in enumerate(names) if n and name in (key.lower(), *_WORDS.get(key, ()))]
-    is_others = any(name in map(str.lower, TABULAR) for name in names[1:])
+    first = next((n for n, name in enumerate(names) if name in _TEMPERATURE), 0)
+    filled = {n for row in rows for n, cell in enumerate(row) if cell and n != first}
+    wanted = (key.lower(), *_WORDS.get(key, ()))
+    named = [n for n, name in enumerate(names) if n != first and name in wanted]
+    is_others = any(name in map(str.lower, TABULAR) for n, name in enumerate(names) if n != first)
     if len(named) != 1 and (len(filled) != 1 or is_others):
         raise InputError(f'head its columns "T (K)" and "{key}", with the unit in brackets')
     column = named[0] if len(named) == 1 else filled.pop()
     units += [""] * (column + 1)
     return [
         (
-            f"{row[0].replace(',', '.')} {units[0]}",
+            f"{row[first].replace(',', '.')} {'K' if units[first] == 'k' else units[first]}",
             f"{row[column].replace(',', '.')} {units[column]}",
         )
         for row in rows
-        if len(row) > column and row[column]
+        if len(row) > max(first, column) and row[column]
     ]
 
 
 def read_table(key: str, path: Path) -> Table:
-    """A table from a text file with the temperature in its first column."""
+    """A table from a text file with a column of temperatures."""
     try:
         with path.open("rb") as file:
             raw = file.read(_MOST_BYTES + 1)

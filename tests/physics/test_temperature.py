@@ -58,6 +58,8 @@ def test_sample_with_a_table_comes_back_equal_without_its_file(tmp_path):
         "100;450;0,1\r\n200;82;0,8\r\n;;\r\n",
         "Temperature (°C)\tHeat capacity (MJ/(m^3 K))\n-173.15\t0.1\n-100\t\n-73.15\t0.8\n",
         "T/K   C (MJ/(m^3 K))\n 100   0.1\n 200   0.8\n",
+        "C (MJ/(m^3 K)),,t (k)\n0.1,,100\n0.8,,200\n",
+        "T,C\nK,MJ/(m^3 K)\n100,0.1\n200,0.8\n",
         '"T (K)","C (kJ/(m^3 K))"\n"100","100"\n"200","800"\n',
     ],
 )
