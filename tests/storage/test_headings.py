@@ -213,3 +213,19 @@ def test_a_damaged_first_row_is_not_dropped_in_silence(tmp_path):
     )
     with pytest.raises(InputError, match="line 2: 'about"):
         read(tmp_path, content, SWEEP)
+
+
+def test_a_positive_lag_is_a_negative_phase(tmp_path):
+    table = "f (Hz),Phase lag (deg)\n" + "".join(
+        f"{hertz},{-phase}\n" for hertz, phase in zip(HERTZ, PHASE, strict=True)
+    )
+    (measurement,) = load_job(write_job(tmp_path, table, SWEEP))
+    np.testing.assert_allclose(measurement.datasets[0].phase, PHASE)
+    assert "its sign was changed" in measurement.warnings[0]
+
+
+def test_advice_between_two_channels_is_not_the_square_wave(tmp_path):
+    columns = zip(TIME, 5.0 * (TIME < np.median(TIME)), signal(), strict=True)
+    table = "Time,CH1,CH2\n" + "".join(f"{t},{a},{b}\n" for t, a, b in columns)
+    with pytest.raises(InputError, match=r"columns = \[1, 3\]"):
+        read(tmp_path, table)

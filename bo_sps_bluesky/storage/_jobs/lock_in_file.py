@@ -80,7 +80,12 @@ def _degrees(source: Source, column: Column, key: str, of: str) -> Array:
         )
     unit = unit if unit in DEGREES else "deg"
     source.take(f"{of}phase", column, str(unit), key)
-    return column.values * DEGREES[str(unit)]
+    is_lag = "lag" in headings.words(column.name) and np.nanmedian(column.values) > 0
+    if is_lag:
+        source.warnings.append(
+            f"In {getattr(source.entry, key)}, {column} is a positive lag, so its sign was changed."
+        )
+    return column.values * DEGREES[str(unit)] * (-1 if is_lag else 1)
 
 
 def _values(source: Source, found: LockInColumns, kind: str, key: str, of: str) -> _Readings:

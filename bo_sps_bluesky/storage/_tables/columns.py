@@ -70,6 +70,8 @@ def check_axis(column: Column, kind: str) -> None:
     if found in allowed and not is_volts:
         return
     other = next((name for name, axis in _AXIS_OF_KIND.items() if axis == found), None)
+    if kind == "sweep" and re.match(r"(?i)\W*period", column.name):
+        raise InputError(f"{column} is not the frequency itself: save that in its place")
     raise InputError(
         f"its first column is {column.name!r:.60}, which is not the {wanted} that a {kind} needs"
         + (f': set kind = "{other}"' if other else "")
@@ -153,6 +155,13 @@ def _why_no_signal(column: Column, of_probe: bool) -> str | None:
     return None
 
 
+def _is_square(column: Column) -> bool:
+    """Whether nearly all its values lie at two levels, as a trigger's do."""
+    values = column.values[np.isfinite(column.values)]
+    low, high = (values.min(), values.max()) if len(values) else (0, 0)
+    return bool(np.sum(np.abs(2 * values - low - high) >= 0.9 * (high - low)) >= 0.95 * len(values))
+
+
 def _signal(table: Table, time: Column | None, others: list[Column], of: str) -> Column:
     possible = [column for column in others if not _why_no_signal(column, of == "probe")]
     pumps = [column for column in possible if headings.is_of_pump(column.name)]
@@ -166,7 +175,7 @@ def _signal(table: Table, time: Column | None, others: list[Column], of: str) ->
     signals = named or [c for c in possible if role(c.name) != "other"] or possible
     if len(signals) > 1:
         axis = [time] if time else []
-        raise undecided([*axis, *others], "time and signal", [*axis, signals[0]])
+        raise undecided([*axis, *others], "time and signal", [*axis, min(signals, key=_is_square)])
     return (signals or others)[0]
 
 

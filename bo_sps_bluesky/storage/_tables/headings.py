@@ -74,6 +74,7 @@ _OF_PUMP = {
     "clock",
     "chopper",
     "gate",
+    "laser",
 }
 _OF_PROBE = {
     "probe",
