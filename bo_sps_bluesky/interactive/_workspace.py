@@ -11,7 +11,6 @@ from rich.console import Console
 from .. import analysis, plans
 from ..analysis import FitCallback, FitResult
 from ..analysis.internal import plain, table_of
-from ..core import BoSpsError, with_prefix
 from ..data import Recipe, Step
 from ..devices import Bench
 from ..physics import Sample
@@ -32,29 +31,8 @@ class _Helpers:
 
     def status(self) -> None:
         """Print the bench's state, as its instruments report it, and its calibrations."""
-        bench, stage = self._bench, self._bench.sample_stage
-
-        def switch(source: Any) -> str:
-            return "ON" if source.enabled.get() else "off"
-
-        states = {
-            "pump": lambda: f"{switch(bench.pump)}, {with_prefix(bench.pump.power.get(), 'W')}",
-            "probe": lambda: (
-                f"{switch(bench.probe)}, {with_prefix(bench.probe.current.get(), 'A')}"
-            ),
-            "generator": lambda: (
-                f"{switch(bench.generator)}, "
-                f"{with_prefix(bench.generator.frequency.get(), 'Hz', 7)}"
-            ),
-            "offset": lambda: "({:.2f}, {:.2f}) µm".format(*bench.offset.position),
-            "spot": lambda: place.name if (place := bench.spot.place) else "not known",
-        } | ({"stage": lambda: "({:.1f}, {:.1f}) µm".format(*stage.position)} if stage else {})
-        rows = []
-        for name, read in states.items():
-            try:
-                rows.append((name, read()))
-            except BoSpsError as error:
-                rows.append((name, str(error)))
+        bench = self._bench
+        rows = list(bench.status().items())
         for each in bench.calibrations.in_force():
             rows.append(
                 (
