@@ -1,18 +1,17 @@
-"""The model, the fit, Monte Carlo and maps, as ratios to the direct sum taken in the same run.
+"""The model, the fit, Monte Carlo, maps and the commands, as ratios taken in one run.
 
 python -m benchmarks.speed [points of the map]
 """
 
 import resource
-import subprocess
 import sys
 import time
 from collections import deque
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 
+from benchmarks import start_up
 from bo_sps_bluesky import Sample, waveform
 from bo_sps_bluesky.analysis import fit, fit_each, monte_carlo
 from tests.analysis import synthetic as s
@@ -117,9 +116,7 @@ def main(points: int) -> None:
     print(f"baseline waveform: {baseline:.2f} s")
     one_waveform(baseline)
     joint_fit(baseline)
-    command = [str(Path(sys.executable).with_name("bo-sps")), "--help"]
-    spent = seconds(lambda: subprocess.run(command, capture_output=True, check=True), 5)
-    print(f"bo-sps --help: {spent:.2f} s")
+    start_up.main()
 
 
 if __name__ == "__main__":

@@ -225,7 +225,7 @@ def test_a_positive_lag_is_a_negative_phase(tmp_path):
 
 
 def test_advice_between_two_channels_is_not_the_square_wave(tmp_path):
-    columns = zip(TIME, 5.0 * (TIME < np.median(TIME)), signal(), strict=True)
+    columns = zip(TIME, 5.0 * (np.median(TIME) > TIME), signal(), strict=True)
     table = "Time,CH1,CH2\n" + "".join(f"{t},{a},{b}\n" for t, a, b in columns)
     with pytest.raises(InputError, match=r"columns = \[1, 3\]"):
         read(tmp_path, table)
