@@ -37,10 +37,11 @@ class _Table(Table):
             max(cell_len(str(cell)) for cell in (column.header, *column.cells))
             for column in self.columns
         ]
-        spare = options.max_width - 12 * len(widths)  # 10 for a column that wraps, and 2 between
+        least = [min(width, 10) for width in widths]  # what a column that wraps is left
+        spare = options.max_width - sum(least) - 2 * (len(widths) - 1) - 2
         for column, width in sorted(zip(self.columns, widths, strict=True), key=self._rank):
             column.no_wrap = width - 10 <= spare
-            spare -= (width - 10) * column.no_wrap
+            spare -= max(width - 10, 0) * column.no_wrap
         segments = cast(Iterable[Segment], super().__rich_console__(console, options))
         for line in Segment.split_lines(segments):
             while line and not line[-1].text.strip():
@@ -49,9 +50,11 @@ class _Table(Table):
             yield from (Segment(last.text.rstrip(), last.style) for last in line[-1:])
             yield Segment.line()
 
-    def _rank(self, pair: tuple[Any, int]) -> int:
-        """The first column has the names, and then the narrow ones are the cheapest to keep."""
-        return -1 if pair[0] is self.columns[0] else pair[1]
+    def _rank(self, pair: tuple[Any, int]) -> tuple[bool, bool, int]:
+        """Names are kept whole first, and then the narrow columns, which cost the least."""
+        column, width = pair
+        has_spaces = any(" " in str(cell) for cell in column.cells)
+        return column is not self.columns[0], has_spaces, width
 
 
 def table_of(
@@ -179,7 +182,8 @@ def _alternatives(result: FitValues) -> Iterator[RenderableType]:
         yield Text()
         yield plain("The alternatives, which fit as well:", "bold")
         yield _notes(legend)
-        yield table_of(headings, rows, range(1, len(headings) - 1))
+        # The units are in the table above, and the room is needed.
+        yield table_of(headings[:-1], [row[:-1] for row in rows], range(1, len(headings)))
 
 
 def result_table(result: FitValues) -> RenderableType:
