@@ -57,7 +57,8 @@ def main(arguments: list[str]) -> int:
     command, *options = arguments
     install(with_tools=command in ("test", "lint", "docs"))
     if command == "test":
-        return run("pytest", "-n", "2", "--dist", "loadfile", *options, folder=ROOT)
+        sharing = ("-n", "2", "--dist", "loadfile", "--no-loadscope-reorder")
+        return run("pytest", *sharing, *options, folder=ROOT)
     if command == "docs":
         return run("sphinx-build", "-Wq", "--keep-going", "docs", "docs/_build/html", folder=ROOT)
     if command == "lint":

@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from pathlib import Path
@@ -8,6 +9,14 @@ import pytest
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.setdefault("OPHYD_CONTROL_LAYER", "dummy")
+gc.set_threshold(10_000, 10, 100)  # the imports' lasting objects make each search slow
+
+LONG = ("test_kill", "test_endings", "test_server", "test_queue_server", "test_examples")
+
+
+def pytest_collection_modifyitems(items):
+    """Long files go first, so that neither worker is left with one at the end."""
+    items.sort(key=lambda item: item.path.stem not in LONG)
 
 
 @pytest.fixture
