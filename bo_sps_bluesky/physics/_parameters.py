@@ -10,6 +10,7 @@ from pydantic import Field, field_validator, model_validator
 from ..core import InputError, Value, suggest, to_number
 
 CONDUCTIVITY = "W/(m K)"
+SPOT_SCALES = tuple(f"spot_scale_{number}" for number in range(1, 7))
 UNITS = {
     "thickness": "m",
     "C": "J/(m³ K)",
@@ -29,10 +30,14 @@ UNITS = {
     "duty": "",
     "bandwidth": "Hz",
     "high_pass": "Hz",
+    "droop": "",
+    "droop_time": "s",
     "rise_time": "s",
     "resonance": "Hz",
     **dict.fromkeys(("damping", "deflection_x", "deflection_y"), ""),
     "tdtr_phase": "degree",
+    **dict.fromkeys(("drift_x", "drift_y"), "m"),
+    **dict.fromkeys(("ellipse_0", "ellipse_45", "halo", "halo_radius", *SPOT_SCALES), ""),
 }
 _SIZES = ("thickness", "C", "G", "bandwidth", "absorption_depth", "probe_absorption_depth")
 

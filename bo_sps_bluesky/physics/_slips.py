@@ -116,7 +116,11 @@ def _in_uncertainties(table: Parameterised) -> Iterator[tuple[str, str]]:
     for key, width in table.uncertainty.items():
         if isinstance(width, str) or not 0 < width <= 100:
             continue
-        if key in ("zero_x", "zero_y"):
+        if key.startswith(
+            ("ellipse", "halo", "deflection", "droop")
+        ):  # they may well be zero, or unknown
+            continue
+        if key.endswith(("zero_x", "zero_y", "drift_x", "drift_y")):
             if width >= 2e-3:
                 yield key, _slip(width, key, "um")
             continue

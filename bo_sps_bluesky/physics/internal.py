@@ -10,6 +10,7 @@ from ._pulsed import PulseTrain, choose_pulse_train
 from ._response import OVERLAPPED, faintness, response_derivatives
 from ._sample import (
     BENCH,
+    HALO_RADIUS,
     Ambient,
     about_temperature,
     with_beam_uncertainties,
@@ -26,6 +27,7 @@ __all__ = [
     "CONDUCTIVITY",
     "ELEMENTS",
     "FAINTEST",
+    "HALO_RADIUS",
     "IDENTITY",
     "OVERLAPPED",
     "ROOM_TEMPERATURE",

@@ -28,8 +28,8 @@ _LARGEST_UNCERTAINTY = {
     "phi": 20.0,
     "phi_eff": 20.0,
     "duty": 0.25,
-    "deflection_x": 1.0,
-    "deflection_y": 1.0,
+    "droop": 1.0,
+    **dict.fromkeys(("deflection_x", "deflection_y", "ellipse_0", "ellipse_45", "halo"), 1.0),
     "tdtr_phase": 45.0,
     **dict.fromkeys(ZEROS, 2e-5),
 }

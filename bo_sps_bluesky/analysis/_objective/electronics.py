@@ -23,10 +23,14 @@ class Filter(NamedTuple):
 
 
 def poles(hertz: Array, bench: BenchNumbers, by: BenchNumbers) -> Filter:
-    """The first-order low-pass and high-pass."""
+    """The first-order low-pass and high-pass, and the pump's droop."""
     low, high = 1 / (1 + 1j * bench.lag * hertz), 1j * hertz / (1j * hertz + bench.high_pass)
     slopes = np.outer(-1j * hertz * low, by.lag) - np.outer(high / (1j * hertz), by.high_pass)
-    return Filter(low * high, slopes)
+    slow = 1 / (1 + 2j * np.pi * hertz * bench.droop_time)
+    left = 1 - bench.droop * slow
+    slopes -= np.outer(slow / left, by.droop)
+    slopes += np.outer(2j * np.pi * hertz * bench.droop * slow**2 / left, by.droop_time)
+    return Filter(low * high * left, slopes)
 
 
 def has_edges(bench: BenchNumbers) -> bool:

@@ -46,7 +46,7 @@ class Noise:
         return self.rms * np.sqrt(self.widening * self.sharing)
 
 
-def _widening(residual: Array, absorbed: float) -> float:
+def slow_excess(residual: Array, absorbed: float) -> float:
     """The excess of power in the slowest modes, which are the ones that mislead a fit."""
     power = dct(residual, norm="ortho") ** 2
     count, factor = len(power), 1.0
@@ -128,7 +128,10 @@ def estimate_noise(
         rms = np.maximum(np.sqrt([residual @ residual for residual in left] / freedom), least)
 
     widening = np.array(
-        [_widening(left[n], absorbed[n]) if rms[n] > least[n] else 1.0 for n in range(len(blocks))]
+        [
+            slow_excess(left[n], absorbed[n]) if rms[n] > least[n] else 1.0
+            for n in range(len(blocks))
+        ]
     )
     is_misfit = np.array(
         [widening[n] > 1 and not term.is_random(left[n]) for n, term in enumerate(problem.terms)]
@@ -138,7 +141,7 @@ def estimate_noise(
         if np.any(rms[numbers] <= least[numbers]):
             continue
         power = float(np.mean(summed**2)) / sharing[numbers].max()
-        slow = _widening(summed, absorbed[numbers].max())
+        slow = slow_excess(summed, absorbed[numbers].max())
         if slow > 1 or chdtrc(len(summed), power * len(summed)) < FALSE_ALARM:
             widening[numbers] = np.maximum(widening[numbers], power * slow)
             if slow > 1 and not problem.terms[numbers[0]].is_random(summed):

@@ -6,7 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core import Array
-from ...physics.internal import ProbeFace, Row, columns, far_face_shift
+from ...physics.internal import HALO_RADIUS, ProbeFace, Row, columns, far_face_shift
+
+_ZERO_IF_UNSTATED = (
+    *("high_pass", "droop", "rise_time", "deflection_x", "deflection_y", "tdtr_phase"),
+    *("drift_x", "drift_y", "ellipse_0", "ellipse_45", "halo"),
+)
 
 
 class BenchNumbers(NamedTuple):
@@ -19,31 +24,37 @@ class BenchNumbers(NamedTuple):
     duty: Any
     lag: Any  # 1/bandwidth, which is zero for an ideal detector
     high_pass: Any
+    droop: Any
+    droop_time: Any
     rise_time: Any
     ringing_period: Any  # 1/resonance
     damping: Any
     deflection_x: Any
     deflection_y: Any
     tdtr_phase: Any
+    drift_x: Any
+    drift_y: Any
+    ellipse_0: Any
+    ellipse_45: Any
+    halo: Any
+    halo_radius: Any
 
     @classmethod
-    def of(cls, values: Mapping[str, Array], probe: ProbeFace) -> "BenchNumbers":
-        """From the parameters of a sample's bench table, for a probe on one face."""
+    def of(cls, values: Mapping[str, Array], probe: ProbeFace, spot: str) -> "BenchNumbers":
+        """From the parameters of a sample's bench table, for one face and one spot's key."""
         zero = "back_zero" if probe == "back" else "zero"
         return cls(
-            spot_scale=values["spot_scale"],
+            spot_scale=values["spot_scale"] * values.get(spot, 1.0),
             offset_scale=values["offset_scale"],
             zero_x=values[f"{zero}_x"],
             zero_y=values[f"{zero}_y"],
             duty=values["duty"],
             lag=1 / values.get("bandwidth", np.inf),
-            high_pass=values.get("high_pass", 0.0),
-            rise_time=values.get("rise_time", 0.0),
+            droop_time=values.get("droop_time", 1e-3),
             ringing_period=1 / values.get("resonance", np.inf),
             damping=values.get("damping", 0.5**0.5),
-            deflection_x=values.get("deflection_x", 0.0),
-            deflection_y=values.get("deflection_y", 0.0),
-            tdtr_phase=values.get("tdtr_phase", 0.0),
+            halo_radius=values.get("halo_radius", HALO_RADIUS),
+            **{key: values.get(key, 0.0) for key in _ZERO_IF_UNSTATED},
         )
 
 
@@ -93,10 +104,12 @@ def invariants_of(numbers: Array, crossed: slice) -> Array:
     scaled = bench._replace(
         zero_x=1e5 * (bench.zero_x - shift[..., 0]),
         zero_y=1e5 * (bench.zero_y - shift[..., 1]),
+        drift_x=1e5 * bench.drift_x,
+        drift_y=1e5 * bench.drift_y,
         duty=10 * bench.duty,
         **{
             key: np.log(getattr(bench, key) + 1e-30)
-            for key in ("lag", "high_pass", "rise_time", "ringing_period")
+            for key in ("lag", "high_pass", "droop_time", "rise_time", "ringing_period")
         },
     )
     return np.concatenate([*parts, np.stack(scaled, axis=-1)], axis=-1)

@@ -8,7 +8,8 @@ import numpy as np
 
 from ...core import Array, ResolutionError
 from ...data import Measurement
-from ...physics.internal import BENCH, OVERLAPPED, digits_for, faintness, response_derivatives, tilt
+from ...physics.internal import BENCH, digits_for, faintness, tilt
+from .beams import beam_response, true_beams, without_ellipse
 from .deflection import bump_slopes
 from .electronics import Filter, has_edges, poles, whole_chain
 from .numbers import BenchNumbers, is_physical, split
@@ -58,11 +59,15 @@ class Problem:
         """The terms that are waveforms, by their number."""
         for waveform in self.waveforms.values():
             waveform.allow_for(measurements[waveform.group].sample.options)
+        self._moments = [
+            dict(zip(each.datasets, np.linspace(-0.5, 0.5, len(each.datasets)), strict=True))
+            for each in measurements
+        ]
         self.faintness = np.ones(len(self.terms))
         """Each term's weakest signal over the overlapped one, at the last evaluation."""
         self._kernels: list[_Kernel] = []
         for number, term in enumerate(self.terms):
-            view = View(term.group, term.dataset.axes, term.dataset.probe)
+            view = self.space.view_of(term.group, term.dataset)
             kernel = next((k for k in self._kernels if k.serves(view, term)), None)
             if kernel is None:
                 self._kernels.append(kernel := _Kernel(view, term))
@@ -88,6 +93,10 @@ class Problem:
         """The tilt that a search may not pass, since each step then takes seconds."""
         return max(_STEEP, 1.5 * self.tilt(self.space.origin()))
 
+    def moment(self, term: Term) -> float:
+        """When a term was taken, by its place: from -0.5 for a measurement's first to 0.5."""
+        return float(self._moments[term.group][term.dataset])
+
     def forget_delays(self) -> None:
         """Prepare for a point far from the last one."""
         for term in self.terms:
@@ -98,11 +107,15 @@ class Problem:
         predictions = self.predict(z, count)
         return [term.evaluate(p) for term, p in zip(self.terms, predictions, strict=True)]
 
+    def _numbers(self, z: Array, view: View) -> Array:
+        with np.errstate(all="ignore"):
+            return without_ellipse(self.space.numbers(z, view))
+
     def predict(self, z: Array, count: int | None = None) -> list[Prediction]:
         """The heat model for each term. Raises ResolutionError where there is none."""
         views = {}
         for view in self.space.views:
-            views[view] = differentiate(partial(self.space.numbers, view=view), z, count)
+            views[view] = differentiate(partial(self._numbers, view=view), z, count)
             if not (is_physical(views[view][0]) and np.isfinite(views[view][1]).all()):
                 raise ResolutionError(
                     "the constraints give a tensor that is not positive definite, "
@@ -116,7 +129,7 @@ class Problem:
     def _predict(
         self, kernel: _Kernel, numbers: Array, slopes: Array
     ) -> Iterator[tuple[int, Prediction]]:
-        bench, (row_slopes, by) = split(numbers)[1], split(slopes)
+        bench, by = split(numbers)[1], split(slopes)[1]
         stack, terms = self.space.stack(numbers, kernel.view), [self.terms[n] for n in kernel.terms]
         sampling = kernel.first.sampling(terms, kernel.digits, tilt(stack))
         hertz = sampling.hertz
@@ -124,32 +137,21 @@ class Problem:
         # A dataset's terms share its offsets.
         places: dict[object, slice] = {}
         positions: list[Array] = []
+        moments: list[float] = []
         for term in terms:
             if term.dataset not in places:
                 first = len(positions)
                 positions.extend(term.offsets())
                 places[term.dataset] = slice(first, len(positions))
-        recorded = np.array(positions)
+                moments += [self.moment(term)] * (len(positions) - first)
 
         wx, wy = kernel.first.dataset.spot
         spot = float(wx * bench.spot_scale), float(wy * bench.spot_scale)
-        true = bench.offset_scale * recorded + (bench.zero_x, bench.zero_y)
-        offsets = (*map(tuple, true.tolist()), OVERLAPPED)
-        wanted = np.abs(row_slopes).sum(axis=0) > 0
-        found = response_derivatives(stack, hertz, spot, offsets, kernel.digits, wanted)
-
-        # [offset, (x, y, ln spot), variable]
-        beam_slopes = np.stack(
-            np.broadcast_arrays(
-                recorded[:, :1] * by.offset_scale + by.zero_x,
-                recorded[:, 1:] * by.offset_scale + by.zero_y,
-                by.spot_scale / bench.spot_scale,
-            ),
-            axis=1,
+        true, beam_slopes = true_beams(bench, by, np.array(positions), np.array(moments))
+        every, derivatives = beam_response(
+            stack, hertz, spot, true, kernel.digits, slopes, beam_slopes, bench
         )
-        values = found.values[:, :-1, None]
-        derivatives = found.by_stack[:, :-1] @ row_slopes[:, wanted].T
-        derivatives += np.einsum("fob,obv->fov", found.by_beams[:, :-1], beam_slopes)
+        values = every[:, :-1, None]
         deflection = np.array([bench.deflection_x, bench.deflection_y])
         by_deflection = np.array([by.deflection_x, by.deflection_y])
         if kernel.view.probe == "front" and (deflection.any() or by_deflection.any()):
@@ -162,7 +164,7 @@ class Problem:
         detector, log_slopes = _detector(kernel.first, sampling, bench, by)
         derivatives += values * log_slopes[:, None]
         table = np.concatenate([values, derivatives], axis=-1) * detector[:, None, None]
-        ratios = faintness(stack, hertz, spot, found.values)
+        ratios = faintness(stack, hertz, spot, every)
 
         duty_change = bench.duty - self._given_duties[kernel.view.group]
         for number, term in zip(kernel.terms, terms, strict=True):

@@ -14,7 +14,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ...core import Array, InputError
-from ...data import IDENTITY, Axes, Measurement, Waveform
+from ...data import IDENTITY, Axes, Dataset, Measurement, Waveform
 from ...physics import Sample
 from ...physics.internal import BENCH, TABULAR, ProbeFace, Stack, stack_rows
 from .numbers import BenchNumbers, invariants_of, join, split
@@ -25,11 +25,13 @@ Values = dict[str, dict[str, Array]]
 
 ANGLES = ("theta", "phi")
 DIAGONALS_OF = {"kxy": ("kxx", "kyy"), "kxz": ("kxx", "kzz"), "kyz": ("kyy", "kzz")}
-ZEROS = ("zero_x", "zero_y", *BACK_ZERO)
+ZEROS = ("zero_x", "zero_y", "drift_x", "drift_y", *BACK_ZERO)
 _SCALES = {
     **dict.fromkeys((*ANGLES, "tdtr_phase"), math.degrees(1)),
     **dict.fromkeys(ZEROS, 1e-5),
-    **dict.fromkeys(("duty", "deflection_x", "deflection_y"), 0.1),
+    **dict.fromkeys(
+        ("duty", "deflection_x", "deflection_y", "ellipse_0", "ellipse_45", "halo", "droop"), 0.1
+    ),
 }
 _THERMAL = {*TABULAR, *DIAGONALS_OF}  # what changes with temperature
 _SAME_TEMPERATURE = 1.01
@@ -58,6 +60,8 @@ class View(NamedTuple):
     group: int
     axes: Axes
     probe: ProbeFace
+    spot: str = ""
+    """The key of the spot's own scale, if it has one."""
 
 
 @dataclass(frozen=True)
@@ -130,12 +134,17 @@ class Space:
         self.input_covariance = self._input_covariance()
         self.views = list(
             dict.fromkeys(
-                View(group, dataset.axes, dataset.probe)
+                self.view_of(group, dataset)
                 for group, measurement in enumerate(measurements)
                 for dataset in measurement.datasets
             )
         )
         self.faces = {view.axes for view in self.views}
+
+    def view_of(self, group: int, dataset: Dataset) -> View:
+        """The way in which a dataset looks at its sample."""
+        spot = self.samples[group].bench.scale_key(dataset.spot)
+        return View(group, dataset.axes, dataset.probe, spot or "")
 
     def _variables_for(
         self, name: str, role: Literal["fitted", "input", "probe"]
@@ -234,7 +243,7 @@ class Space:
             values = self.values(z, view.group)
             axes = None if view.axes == IDENTITY else view.axes
             rows = stack_rows(self.samples[view.group], values, axes, view.probe)
-            return join(rows, BenchNumbers.of(values[BENCH], view.probe))
+            return join(rows, BenchNumbers.of(values[BENCH], view.probe, view.spot))
 
     def stack(self, numbers: Array, view: View) -> Stack:
         """The stack in a view's `numbers`."""
