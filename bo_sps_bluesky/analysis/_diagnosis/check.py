@@ -1,9 +1,9 @@
 """What a check is: a test for one fault, its remedies, and its words."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -33,6 +33,8 @@ class Remedy:
     """The χ² by which it must beat a likelier remedy."""
     detail: str = ""
     """For the check's words."""
+    approach: Change | None = None
+    """A further change that makes an easier problem, whose fit is then the start."""
 
 
 @dataclass
@@ -44,6 +46,8 @@ class Case:
     """The fit of changed measurements, if there is one."""
     known: dict[object, Any] = field(default_factory=dict)
     """What one check has worked out and another may need."""
+    is_uneasy: bool = False
+    """Whether any fault's signature is seen."""
 
     @cached_property
     def linear(self) -> Linearised:
@@ -58,11 +62,11 @@ class Check:
     advice: ClassVar[str]
     """What to do at the bench."""
     fault: ClassVar[str] = ""
-    """A noun for it, to say that the data could not show it."""
+    """A noun for it, to say that the data could not show it. Without one, that is not said."""
     is_unmistakable: ClassVar[bool] = False
     """Whether its test cannot be passed by another fault, so that no remedy has to compete."""
-    start: ClassVar[Literal["near", "afresh", "both"]] = "near"
-    """Whether a remedy is tried from the faulty fit, or from the values given."""
+    starts_afresh: ClassVar[bool] = False
+    """Whether a remedy is tried from the values given, and not from the faulty fit."""
 
     def signature(self, solution: Solution) -> Signature:
         """What the fault adds to the data, where nothing has measured it."""
@@ -71,6 +75,10 @@ class Check:
     def remedies(self, case: Case, evidence: Evidence | None) -> Iterable[Remedy]:
         """What is worth trying. `evidence` is None unless the signature is seen."""
         return ()
+
+    def is_plausible(self, solution: Solution) -> bool:
+        """Whether what a remedy has fitted looks like this fault, and not like any misfit."""
+        return True
 
     def words(self, remedy: Remedy, solution: Solution) -> str:
         """What was seen and what was done, given the fit with the remedy."""
@@ -100,6 +108,28 @@ def bench_values(solution: Solution, group: int = 0) -> dict[str, float]:
 def slopes_by(solution: Solution, index: int) -> dict[int, Array]:
     """The signature of a unit step in one variable."""
     return {number: block.jacobian[:, index] for number, block in enumerate(solution.blocks)}
+
+
+def with_settings(solution: Solution, changes: Mapping[int, dict[str, Any] | None]) -> Change:
+    """The change that gives some terms' datasets other settings, or for None leaves them out."""
+    problem, places = solution.problem, {}
+    for number, fields in changes.items():
+        term = problem.terms[number]
+        place = problem.measurements[term.group].datasets.index(term.dataset)
+        places[term.group, place] = fields and {"label": term.dataset.label or term.name} | fields
+
+    def apply(measurements: Measurements) -> Measurements:
+        changed = []
+        for group, measurement in enumerate(measurements):
+            datasets = tuple(
+                replace(dataset, **fields) if fields else dataset
+                for place, dataset in enumerate(measurement.datasets)
+                if (fields := places.get((group, place), {})) is not None
+            )
+            changed += [replace(measurement, datasets=datasets)] if datasets else []
+        return tuple(changed)
+
+    return apply
 
 
 def with_options(**options: Any) -> Change:

@@ -6,7 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...core import Array
+from ...data import Measurement
 from ...physics import Sample
+from ...physics.internal import BENCH
 from .._inference.propagation import input_inflation, input_pulls
 from .._objective.problem import Problem
 from .._objective.space import Variable
@@ -14,6 +16,8 @@ from .._objective.terms import Block
 from .._solver.solve import Solution, carried_over
 from .check import Change, Measurements
 from .evidence import Signature
+
+_ELLIPSE = ("ellipse_0", "ellipse_45")  # logarithms already
 
 
 def _evaluated(
@@ -29,15 +33,23 @@ def _evaluated(
 
 
 def exact_inputs(solution: Solution) -> dict[Variable, Signature]:
-    """Each positive input with no uncertainty, and what a unit step in its logarithm adds."""
-    space = solution.problem.space
-    problem, blocks = _evaluated(
-        solution, solution.problem.measurements, space.sample.parameters(), None
-    )
+    """Each positive input with no uncertainty, and what a unit step in its logarithm adds.
+
+    The spots' roundness is one, though the sample need not mention it.
+    """
+
+    def as_round(each: Measurement) -> Measurement:
+        bench = each.sample.bench
+        bench = bench.replace(**{key: getattr(bench, key) or 0.0 for key in _ELLIPSE})
+        return replace(each, sample=each.sample.replace(bench=bench))
+
+    measurements = tuple(map(as_round, solution.problem.measurements))
+    probes = {*solution.problem.space.sample.parameters(), *(f"{BENCH}.{key}" for key in _ELLIPSE)}
+    problem, blocks = _evaluated(solution, measurements, sorted(probes), None)
     return {
-        variable: [{number: block.jacobian[:, index] for number, block in enumerate(blocks)}]
+        variable: [{n: b.jacobian[:, index] / (variable.scale or 1) for n, b in enumerate(blocks)}]
         for index, variable in enumerate(problem.space.variables)
-        if variable.role == "probe" and variable.scale is None
+        if variable.role == "probe" and (variable.scale is None or variable.key in _ELLIPSE)
     }
 
 

@@ -1,8 +1,7 @@
 """A dataset that contradicts the others, and the slips of the pen that make one."""
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Iterator
 from itertools import combinations
 from typing import Any
 
@@ -10,38 +9,17 @@ import numpy as np
 
 from ...data import Dataset, Waveform
 from .._solver.solve import Solution
-from .check import Case, Change, Check, Measurements, Remedy, has_misfit, names_of
+from .check import Case, Change, Check, Remedy, has_misfit, names_of, with_settings
 from .evidence import Evidence, Linearised
 
 _SUSPECTS = 4
+_DIAMETER = "half the radius, as if a diameter had been entered"
 _IN_PLANE = {"kxx", "kyy", "kxy", "kc", "ka", "phi"}
-
-
-def _changed(solution: Solution, changes: Mapping[int, dict[str, Any] | None]) -> Change:
-    """The change that gives some terms' datasets other settings, or for None leaves them out."""
-    problem, places = solution.problem, {}
-    for number, fields in changes.items():
-        term = problem.terms[number]
-        place = problem.measurements[term.group].datasets.index(term.dataset)
-        places[term.group, place] = fields and {"label": term.dataset.label or term.name} | fields
-
-    def apply(measurements: Measurements) -> Measurements:
-        changed = []
-        for group, measurement in enumerate(measurements):
-            datasets = tuple(
-                replace(dataset, **fields) if fields else dataset
-                for place, dataset in enumerate(measurement.datasets)
-                if (fields := places.get((group, place), {})) is not None
-            )
-            changed += [replace(measurement, datasets=datasets)] if datasets else []
-        return tuple(changed)
-
-    return apply
 
 
 def leaving_out(solution: Solution, number: int) -> Change:
     """The change that leaves out a term's dataset."""
-    return _changed(solution, {number: None})
+    return with_settings(solution, {number: None})
 
 
 def _suspects(solution: Solution, size: int = 1) -> list[tuple[int, ...]]:
@@ -82,7 +60,7 @@ def _slips(dataset: Dataset) -> Iterator[tuple[str, dict[str, Any]]]:
     for offset, words in offsets.items():
         if math.dist(offset, (x, y)) > 0.1 * wx:
             yield words, {"offset": offset}
-    yield "half the radius, as if a diameter had been entered", {"spot": (wx / 2, wy / 2)}
+    yield _DIAMETER, {"spot": (wx / 2, wy / 2)}
     yield "twice the radius", {"spot": (2 * wx, 2 * wy)}
 
 
@@ -123,7 +101,7 @@ def is_redundant(solution: Solution, number: int) -> bool:
 class OddDataset(Check):
     """A file with the wrong offset or radius."""
 
-    cause, start = "odd_dataset", "afresh"
+    cause, starts_afresh = "odd_dataset", True
     advice = "Check its setting against your notes."
 
     def remedies(self, case: Case, evidence: Evidence | None) -> Iterator[Remedy]:
@@ -132,15 +110,21 @@ class OddDataset(Check):
             for words, fields in _slips(terms[number].dataset):
                 # Mirror images fit alike, and an offset at 45° is commoner than one at 135°.
                 is_unusual = math.prod(fields.get("offset", (0, 0))) < 0
-                change, names = _changed(solution, {number: fields}), [terms[number].name]
+                change, names = with_settings(solution, {number: fields}), [terms[number].name]
                 yield Remedy(change, names, handicap=4 + is_unusual, detail=words)
+        if case.is_uneasy and not has_misfit(solution):
+            # The fit bends to a dataset that nothing repeats, so a slip there leaves only a trace.
+            for number in (n for n in solution.problem.waveforms if not is_redundant(solution, n)):
+                halved = {"spot": tuple(radius / 2 for radius in terms[number].dataset.spot)}
+                change, names = with_settings(solution, {number: halved}), [terms[number].name]
+                yield Remedy(change, names, handicap=4, detail=_DIAMETER)
         if has_misfit(solution) and not odd_ones(case) and len(terms) > _SUSPECTS:
             for pair in _suspects(solution, 2)[:1]:
                 first, second = (terms[number].dataset.offset for number in pair)
                 if first != second:
                     swap = dict(zip(pair, ({"offset": second}, {"offset": first}), strict=True))
                     names, words = names_of(solution, pair), "each other's offsets"
-                    yield Remedy(_changed(solution, swap), names, handicap=4, detail=words)
+                    yield Remedy(with_settings(solution, swap), names, handicap=4, detail=words)
 
     def words(self, remedy: Remedy, solution: Solution) -> str:
         return (

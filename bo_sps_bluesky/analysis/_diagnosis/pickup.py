@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...core import Array
 from .._objective.nuisances import mains_columns
 from .._objective.waveform_term import WaveformTerm
 from .._solver.solve import Solution
-from .check import Case, Check, Remedy, names_of, with_options
+from .check import Case, Change, Check, Remedy, names_of, with_options, with_settings
 from .evidence import Evidence, Signature
 
 MAINS_LINES = (50.0, 60.0, 100.0, 120.0, 150.0, 180.0)
@@ -32,30 +33,68 @@ def _largest(solution: Solution, prefix: str) -> str:
     return f"up to {100 * fraction:.2g} % of a waveform's swing"
 
 
+def _square(term: WaveformTerm, times: Array) -> Array:
+    """The pump, averaged over bins whose centres lie at these times since it came on."""
+    bins = term.bins.count
+    since = (times + 0.5 / bins) % 1.0
+    return np.clip(since * bins, 0, 1) - np.clip((since - term.duty) * bins, 0, 1)
+
+
+def _delays_held(solution: Solution) -> Change:
+    """The change that fixes each delay at the step of the leak, where one shows.
+
+    A fit that has taken a leak for heat has the delay wrong too, and neither can move alone.
+    """
+    found = {}
+    for number, term in solution.problem.waveforms.items():
+        block, shifts = solution.blocks[number], np.linspace(-0.02, 0.02, 161)
+        if term.dataset.delay is None:
+            smooth = np.linalg.qr(np.hstack([block.nuisance, block.jacobian]))[0]
+            squares = _square(term, term.times(block) - shifts[:, None])
+            squares -= squares @ smooth @ smooth.T
+            gains = (squares @ block.residual) ** 2 / np.sum(squares**2, axis=1)
+            if gains.max() > 30 * term.roughness(block) ** 2:
+                delay = block.delay + shifts[np.argmax(gains)]
+                found[number] = {"delay": float(delay / term.dataset.frequency)}
+    return with_settings(solution, found)
+
+
 class Leak(Check):
     """Pump light in the detector: a square wave of its own size in each waveform."""
 
-    cause, fault, start = "leak", "a leak of pump light", "both"
+    cause, fault = "leak", "a leak of pump light"
     advice = "Record a background with the probe blocked, or filter the pump out."
 
     def signature(self, solution: Solution) -> Signature:
         signature: Signature = []
         for number, term in _unmeasured(solution).items():
-            block, bins = solution.blocks[number], term.bins.count
+            block = solution.blocks[number]
             if solution.problem.measurements[term.group].sample.options.leak:
                 continue
-            since = (term.times(block) + 0.5 / bins) % 1.0  # to the end of each bin
-            square = np.clip(since * bins, 0, 1) - np.clip((since - term.duty) * bins, 0, 1)
             size = max(0.02 / max(solution.problem.faintness[number], 1e-3), 0.05)
-            signature.append({number: size * np.ptp(block.model) * square})
+            signature.append(
+                {number: size * np.ptp(block.model) * _square(term, term.times(block))}
+            )
         return signature
 
     def remedies(self, case: Case, evidence: Evidence | None) -> Iterator[Remedy]:
         if evidence:
             waveforms = case.solution.problem.waveforms
-            yield Remedy(
-                with_options(leak=True), names_of(case.solution, waveforms), len(waveforms)
-            )
+            names, held = names_of(case.solution, waveforms), _delays_held(case.solution)
+            yield Remedy(with_options(leak=True), names, len(waveforms), approach=held)
+
+    def is_plausible(self, solution: Solution) -> bool:
+        """Light has one sign. Sizes of both signs would take up any asymmetry."""
+        strengths = np.zeros(len(solution.blocks))
+        for number, term in solution.problem.waveforms.items():
+            block = solution.blocks[number]
+            square = _square(term, term.times(block))
+            imitated = np.column_stack([block.model**0, block.model, np.gradient(block.model)])
+            own = np.linalg.norm(square - imitated @ np.linalg.lstsq(imitated, square, None)[0])
+            size = block.amplitudes["leak"] * np.sign(block.gain)
+            strengths[number] = size * own / solution.noise.rms[number]
+        minor, major = sorted(np.linalg.norm(strengths[s * strengths > 0]) for s in (1, -1))
+        return bool(minor < 0.5 * major)
 
     def words(self, remedy: Remedy, solution: Solution) -> str:
         size = _largest(solution, "leak")
@@ -74,9 +113,12 @@ class Mains(Check):
     def signature(self, solution: Solution) -> Signature:
         if self.line in (solution.problem.space.sample.options.mains or ()):
             return []
+        unmeasured = _unmeasured(solution)
         return [
             {number: 0.01 * np.ptp(solution.blocks[number].model) * column.shape(seconds)}
             for number, term in solution.problem.waveforms.items()
+            # Its phase wanders, so a background shows that it is absent but cannot take it out.
+            if number in unmeasured or term.background is not None
             for column in mains_columns([self.line], term.dataset.frequency)
             for seconds in [term.abscissa / term.dataset.frequency]
         ]

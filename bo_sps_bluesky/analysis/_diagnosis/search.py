@@ -19,7 +19,8 @@ from .._solver.minimise import FULL, TRIAL, Effort
 from .._solver.solve import Solution, search_tilt_directions, search_widely, solve
 from .beams import ZERO, Zero
 from .check import Case, Change, Check, Measurements, Remedy, has_misfit, names_of
-from .inputs import contradicted_inputs, exact_inputs, freeing
+from .drift import Drift
+from .inputs import air_signature, contradicted_inputs, exact_inputs, freeing
 from .odd_dataset import OddDataset, is_redundant, leaving_out, odd_ones
 from .pickup import MAINS_LINES, Leak, Mains
 from .timing import DUTY, Duty, Edges, HighPass
@@ -31,6 +32,7 @@ CHECKS: list[Check] = [
     HighPass(),
     *map(Mains, MAINS_LINES),
     Edges(),
+    Drift(),
     OddDataset(),
 ]
 _ROUNDS = 4
@@ -63,6 +65,8 @@ class Outcome:
     odd: dict[int, Solution] = field(default_factory=dict)
     """If a misfit is left: each term without which the rest agree, and their fit."""
     left_out: list[str] = field(default_factory=list)
+    nearest: Correction | None = None
+    """If a misfit is left: a remedy that took up much of it, but too little to be kept."""
 
 
 def checks_for(measurements: Measurements, skipped_too: bool = False) -> list[Check]:
@@ -139,14 +143,23 @@ def _exact_input_explains(case: Case, gain: float) -> bool:
     return best > max(gain - _AS_GOOD / 2, 0.8 * (excess @ solution.noise.is_misfit))
 
 
+def _air_explains(case: Case, gain: float) -> bool:
+    """Whether the air that the sample does not mention would gain as much."""
+    if not (signature := air_signature(case.solution)):
+        return False
+    evidence = case.linear.test(signature)
+    return bool(2 * evidence.score[0] - evidence.information[0, 0] > gain - _AS_GOOD)
+
+
 def _remedies(case: Case, checks: list[Check]) -> Iterator[tuple[Check, Remedy]]:
     """What is worth a fit: a faint signature beside a glaring one is not."""
     signatures = {check: check.signature(case.solution) for check in checks}
     tests = {check: case.linear.test(each) for check, each in signatures.items() if each}
     seen = {check: evidence for check, evidence in tests.items() if evidence.is_significant}
     strongest = max((each.chi_square - len(each.score) for each in seen.values()), default=0.0)
-    if seen and _exact_input_explains(case, strongest):
-        return
+    case.is_uneasy = bool(seen)
+    if seen and (_air_explains(case, strongest) or _exact_input_explains(case, strongest)):
+        checks = [check for check in checks if check.starts_afresh]  # a slip may do better still
     for check in checks:
         evidence = seen.get(check)
         if evidence and evidence.chi_square < 0.2 * strongest:
@@ -156,12 +169,17 @@ def _remedies(case: Case, checks: list[Check]) -> Iterator[tuple[Check, Remedy]]
 
 
 def _best_remedy(current: Outcome, checks: list[Check]) -> tuple[Case, Correction | None, Outcome]:
-    def attempt(change: Change, afresh: bool = True) -> Outcome | None:
+    def attempt(
+        change: Change, afresh: bool = True, approach: Change | None = None
+    ) -> Outcome | None:
         try:
             if afresh:  # a wrong setting may have led the fit far astray, or passed for a zero
                 return _fit(change(current.measurements), checks, TRIAL)
             as_fitted = change(current.solution.problem.measurements)
-            found = _fit(as_fitted, checks, TRIAL, current.solution)
+            near = current.solution
+            if approach:
+                near = solve(Problem(approach(as_fitted)), TRIAL, near)
+            found = _fit(as_fitted, checks, TRIAL, near)
         except BoSpsError:  # a remedy may ask for what cannot be computed
             return None
         corrections = [*current.corrections, *found.corrections]
@@ -170,10 +188,9 @@ def _best_remedy(current: Outcome, checks: list[Check]) -> tuple[Case, Correctio
     case = Case(current.solution, lambda change: (each := attempt(change)) and each.solution)
     trials = []
     for check, remedy in _remedies(case, [check for check in checks if not check.is_unmistakable]):
-        outcome = attempt(remedy.apply, afresh=check.start == "afresh")
-        if outcome and check.start == "both" and has_misfit(outcome.solution):
-            outcome = min(outcome, attempt(remedy.apply) or outcome, key=_cost)
-        if outcome and _is_significant(current, outcome, remedy.freedom):
+        outcome = attempt(remedy.apply, check.starts_afresh, remedy.approach)
+        is_candidate = outcome and check.is_plausible(outcome.solution)
+        if outcome and is_candidate and _is_significant(current, outcome, remedy.freedom):
             cost = _cost(outcome) + remedy.freedom + remedy.handicap
             trials.append(
                 (cost, Correction(check, remedy, current.solution, outcome.solution), outcome)
@@ -223,4 +240,6 @@ def best_fit(measurements: Measurements) -> Outcome:
         near = odd.pop(number)
     final = first if near is first.solution else _fit(measurements, checks, FULL, near)
     odd = {number: rest for number, rest in odd.items() if near.noise.is_misfit[number]}
-    return replace(final, corrections=[*accepted, *final.corrections], odd=odd, left_out=left_out)
+    nearest = pending[0] if pending and has_misfit(final.solution) else None
+    corrections = [*accepted, *final.corrections]
+    return replace(final, corrections=corrections, odd=odd, left_out=left_out, nearest=nearest)

@@ -16,6 +16,12 @@ from .evidence import Evidence, Signature
 DUTY = "bench.duty"
 _FAST = 1e5  # Hz: below it no working detector leaves a mark
 _NEGLIGIBLE_DUTY = 1e-4
+_DROOP = "a droop of the pump"
+_SHAPES = {
+    "bandwidth": "a first-order detector",
+    "rise_time": "a Gaussian rise",
+    "resonance": "a second-order detector",
+}
 
 
 def _duty_readings(solution: Solution) -> Iterator[tuple[float, float]]:
@@ -82,7 +88,8 @@ class HighPass(Check):
 
     def signature(self, solution: Solution) -> Signature:
         waveforms, shapes = _without_pump(solution), {}
-        if not waveforms or solution.problem.space.sample.bench.high_pass:
+        bench = solution.problem.space.sample.bench
+        if not waveforms or bench.high_pass or bench.droop is not None:
             return []
         for number, term in waveforms.items():
             time, model = term.abscissa, solution.blocks[number].model
@@ -98,10 +105,16 @@ class HighPass(Check):
             lowest = min(term.dataset.frequency for term in waveforms.values())
             corner = self._usual_corner(case.solution) * abs(float(evidence.amplitudes[0]))
             slow = (n for n, term in waveforms.items() if term.dataset.frequency < 30 * lowest)
-            yield Remedy(also_fitting(high_pass=min(corner, lowest)), names_of(case.solution, slow))
+            names = names_of(case.solution, slow)
+            yield Remedy(also_fitting(high_pass=min(corner, lowest)), names)
+            yield Remedy(also_fitting(droop=0.01, droop_time=0.1 / lowest), names, 2, 4, _DROOP)
 
     def words(self, remedy: Remedy, solution: Solution) -> str:
-        corner = with_prefix(bench_values(solution)["high_pass"], "Hz", 3)
+        bench = bench_values(solution)
+        if remedy.detail == _DROOP:
+            size = f"{100 * bench['droop']:.2g} % in {with_prefix(bench['droop_time'], 's', 2)}"
+            return f"The slow waveforms sag, so {_DROOP} was fitted, of {size}."
+        corner = with_prefix(bench["high_pass"], "Hz", 3)
         return f"The slow waveforms sag, so a high-pass was fitted, at {corner}."
 
 
@@ -132,19 +145,15 @@ class Edges(Check):
         top = max(fast[number].dataset.frequency for number in shown or fast)
         bench, names = solution.problem.space.sample.bench, names_of(solution, shown or fast)
         if bench.bandwidth is None:
-            yield Remedy(also_fitting(bandwidth=30 * top), names)
+            yield Remedy(also_fitting(bandwidth=30 * top), names, detail=_SHAPES["bandwidth"])
         if all(term.bins.is_regular for term in _without_pump(solution).values()):
             if bench.rise_time is None:
-                yield Remedy(also_fitting(rise_time=0.015 / top), names, handicap=2)
+                yield Remedy(also_fitting(rise_time=0.015 / top), names, 1, 2, _SHAPES["rise_time"])
             if bench.resonance is None:
-                yield Remedy(also_fitting(resonance=15 * top, damping=0.7), names, 2, handicap=6)
+                yield Remedy(
+                    also_fitting(resonance=15 * top, damping=0.7), names, 2, 6, _SHAPES["resonance"]
+                )
 
     def words(self, remedy: Remedy, solution: Solution) -> str:
-        shapes = {
-            "bandwidth": "a first-order detector, so bench.bandwidth was fitted",
-            "rise_time": "a Gaussian rise, so bench.rise_time was fitted",
-            "resonance": "a second-order detector, so bench.resonance and damping were fitted",
-        }
-        fitted = solution.problem.space.sample.bench.fit
-        found = "; and of ".join(words for key, words in shapes.items() if key in fitted)
-        return f"The fast waveforms' edges have the structure of {found}."
+        key = next(key for key, shape in _SHAPES.items() if shape == remedy.detail)
+        return f"The fast edges have the structure of {remedy.detail}, so bench.{key} was fitted."

@@ -18,14 +18,10 @@ from .._solver.solve import Solution
 from .asymmetry import about_asymmetry, is_read_as_tilt, readings_of_asymmetry
 from .beams import Zero, turned_pairs
 from .check import has_misfit, names_of
-from .evidence import Evidence, Linearised, Signature
-from .inputs import air_signature, exact_inputs, pulled_inputs
+from .drift import changed_repeats
+from .inputs import pulled_inputs
+from .risks import Risks, properties_of
 from .search import Correction, Outcome, checks_for
-
-_STRONG = 0.2  # the paper's high sensitivity
-_UNSEEN = 0.6  # a σ of this many 2σ: an error of the whole uncertainty would pass for noise
-_HINT = 2.6  # σ
-_USUAL_SPOT_ERROR = 0.015
 
 
 @dataclass
@@ -40,14 +36,10 @@ class Report:
     asymmetry: dict[str, Alternative] = field(default_factory=dict)
 
 
-def _properties(findings: Findings) -> dict[str, Estimate]:
-    return {name: e for name, e in findings.parameters.items() if not name.startswith(f"{BENCH}.")}
-
-
 def _difference(findings: Findings, other: Solution) -> tuple[Estimate, Estimate, float] | None:
     """The property that differs most in another solution: here, there, and by how many 2σ."""
     space, theirs = other.problem.space, with_twins(other)[0][1].parameters
-    shared = {name: e for name, e in _properties(findings).items() if name in theirs}
+    shared = {name: e for name, e in properties_of(findings).items() if name in theirs}
     fitted = {variable.label for variable in space.variables[: space.fitted]}
     pairs = [
         (shared[name], theirs[name], abs(theirs[name].value - e.value) / e.uncertainty)
@@ -73,7 +65,7 @@ def _how_far(findings: Findings, before: Solution) -> str:
 
 def _values_of(solution: Solution) -> str:
     """Another fit's own values, on one line."""
-    space, found = solution.problem.space, _properties(with_twins(solution)[0][1])
+    space, found = solution.problem.space, properties_of(with_twins(solution)[0][1])
     labels = [v.label for v in space.variables[: space.fitted] if v.owner != BENCH]
     return ", ".join(f"{n} = {found[n]}" if n in found else f"{n} undetermined" for n in labels)
 
@@ -99,8 +91,8 @@ def _corrected(outcome: Outcome, findings: Findings, report: Report) -> None:
         for rival in last.rivals:
             if (found := _difference(after, rival.after)) and found[2] > 1:
                 message = (
-                    f"Another remedy fits as well, and gives {found[1].name} = {_value(found[1])}: "
-                    f"{rival.check.words(rival.remedy, rival.after)} {rival.check.advice}"
+                    f"The data fit as well with {rival.remedy.detail or rival.check.fault}, which "
+                    f"gives {found[1].name} = {_value(found[1])}. {rival.check.advice}"
                 )
                 report.unchecked.append(
                     Diagnosis(rival.check.cause, message, rival.remedy.datasets)
@@ -147,7 +139,13 @@ def _widened(solution: Solution, numbers: np.ndarray) -> str:
 def _misfits(outcome: Outcome) -> Iterator[Diagnosis]:
     """What is left in the residuals."""
     solution, noise = outcome.solution, outcome.solution.noise
-    if len(outcome.odd) == 1:
+    if nearest := outcome.nearest:
+        message = (
+            f"The misfit is most like {nearest.remedy.detail or nearest.check.fault}, but fitting "
+            f"that leaves part of it, so it was not kept. {nearest.check.advice}"
+        )
+        yield Diagnosis(nearest.check.cause, message, nearest.remedy.datasets)
+    elif len(outcome.odd) == 1:
         ((number, rest),) = outcome.odd.items()
         (name,) = names_of(solution, [number])
         message = (
@@ -155,6 +153,12 @@ def _misfits(outcome: Outcome) -> Iterator[Diagnosis]:
             f"dataset does its job. Without it: {_values_of(rest)}."
         )
         yield Diagnosis("odd_dataset", message, [name])
+    if names := changed_repeats(solution):
+        message = (
+            f"{names[0]} was taken twice, and the two differ: the bench or the sample drifted. "
+            "Let it settle, check the focus, and measure again."
+        )
+        yield Diagnosis("drift", message, names)
     if len(misfits := np.flatnonzero(noise.is_misfit)):
         message = (
             "The residuals have structure that no known fault explains: "
@@ -193,100 +197,14 @@ def _misfit_of_inputs(solution: Solution) -> Iterator[str]:
         )
 
 
-class _Risks:
-    """How far faults that were not allowed for may have moved a result's properties."""
-
-    def __init__(self, solution: Solution, findings: Findings) -> None:
-        self.linear = Linearised(solution, solution.noise.effective)
-        self.estimates = list(_properties(findings).values())
-        self.gradients = np.array([findings.gradients[e.name] for e in self.estimates])
-        self.widths = np.array([estimate.uncertainty for estimate in self.estimates])
-
-    def shifts(self, evidence: Evidence) -> np.ndarray:
-        """By how many of its 2σ a fault of unit size moves each property."""
-        return self.gradients[:, : len(evidence.bias)] @ evidence.bias[:, 0] / self.widths
-
-    def amount(self, place: int, widths: float) -> str:
-        """A shift in one property, in words."""
-        estimate = self.estimates[place]
-        shift = abs(widths) * estimate.uncertainty
-        if estimate.unit != "degree" and shift < 0.5 * abs(estimate.value):
-            return f"{estimate.name} by {100 * shift / abs(estimate.value):.2g} %"
-        _, size, unit = replace(estimate, uncertainty=shift).in_words()
-        return f"{estimate.name} by {size} {unit}".rstrip()
-
-    def unseen(self, signature: Signature) -> tuple[float, str]:
-        """How bad it is that the data cannot rule a fault out (over 1: too bad), and its words."""
-        likeliest, sigma = self.linear.test(signature).errors_in(self.gradients)
-        likeliest, sigma = np.abs(likeliest) / self.widths, sigma / self.widths
-        badness = np.maximum(sigma / _UNSEEN, likeliest * (likeliest > _HINT * sigma))
-        worst = int(np.argmax(badness))
-        return float(badness[worst]), self.amount(worst, likeliest[worst] + 2 * sigma[worst])
-
-
-def _unchecked(outcome: Outcome, risks: _Risks) -> Iterator[Diagnosis]:
-    """For each cause, the worst that the data cannot rule out."""
-    solution = outcome.solution
-    worst: dict[str, tuple[float, Diagnosis]] = {}
-    for check in checks_for(outcome.measurements, skipped_too=True):
-        if signature := check.signature(solution):
-            badness, amount = risks.unseen(signature)
-            if badness > worst.get(check.cause, (1,))[0]:
-                message = f"Unseen in these data, {check.fault} could move {amount}. {check.advice}"
-                worst[check.cause] = badness, Diagnosis(check.cause, message)
-        if reason := check.cannot_show(solution):
-            worst[check.cause] = math.inf, Diagnosis(check.cause, *reason)
-    return (diagnosis for _, diagnosis in worst.values())
-
-
-def _audit_exact_inputs(
-    solution: Solution, findings: Findings, risks: _Risks, report: Report
-) -> None:
-    space = solution.problem.space
-    fitted = {variable.label for variable in space.variables[: space.fitted]}
-    counted = np.array([e.name in fitted for e in risks.estimates])
-    sizes = np.array([findings.sizes[e.name] for e in risks.estimates])
-    contradicted = []
-    for variable, signature in exact_inputs(solution).items():
-        evidence = risks.linear.test(signature)
-        shifts = np.abs(risks.shifts(evidence))
-        relative = (shifts * risks.widths / sizes)[counted if counted.any() else slice(None)].max()
-        if relative > _STRONG:
-            report.exact_inputs[variable.label] = float(relative)
-        if evidence.is_significant and shifts.max() * abs(evidence.amplitudes[0]) > 0.5:
-            contradicted.append((evidence.chi_square, variable.label, evidence.amplitudes[0]))
-        elif variable.key == "spot_scale":
-            usual = [{n: _USUAL_SPOT_ERROR * shape for n, shape in signature[0].items()}]
-            badness, amount = risks.unseen(usual)
-            if badness > 1:
-                message = (
-                    f"Unseen in these data, a halo or an error in the spot could move {amount}. "
-                    "Give bench.spot_scale an uncertainty, or calibrate it."
-                )
-                report.unchecked.append(Diagnosis("spot", message))
-    report.exact_inputs = dict(sorted(report.exact_inputs.items(), key=lambda pair: -pair[1]))
-    if contradicted and abs((best := max(contradicted))[2]) < 1:
-        message = (
-            f"The data would fit better with {best[1]} {100 * math.expm1(best[2]):+.1f} % off the "
-            "value given, which counts as exact. Check it, state its uncertainty, or fit it."
-        )
-        report.seen.append(Diagnosis("inputs", message))
-
-
-def _audit_air(solution: Solution, risks: _Risks, report: Report) -> None:
-    if not (signature := air_signature(solution)):
-        return
-    shifts = np.abs(risks.shifts(risks.linear.test(signature)))
-    worst = int(np.argmax(shifts))
-    message = (
-        f"The fit leaves out air, which would move {risks.amount(worst, shifts[worst])}, "
-        f'{shifts[worst]:.1f} times its uncertainty. Set the sample\'s ambient = "air" or "vacuum".'
-    )
-    if shifts[worst] > 0.5:
-        report.seen.append(Diagnosis("air", message))
-        report.unchecked.append(report.seen[-1])
-    elif shifts[worst] > 0.3:
-        report.remarks.append(message)
+def _add_risks(risks: Risks, outcome: Outcome, report: Report) -> None:
+    report.exact_inputs = risks.strong_inputs()
+    report.seen += risks.contradicted_input()
+    air = list(risks.air())
+    report.seen += air
+    report.unchecked += air
+    if not has_misfit(outcome.solution):  # beside a misfit, what else might be wrong is clutter
+        report.unchecked += risks.unseen(checks_for(outcome.measurements, skipped_too=True))
 
 
 def _mark_lower_limits(solution: Solution, findings: Findings) -> None:
@@ -323,12 +241,8 @@ def diagnose(outcome: Outcome, findings: Findings) -> Report:
     ]
     if not has_misfit(solution):
         report.remarks += _misfit_of_inputs(solution)
-    if _properties(findings):
-        risks = _Risks(solution, findings)
-        _audit_exact_inputs(solution, findings, risks, report)
-        _audit_air(solution, risks, report)
-        if not has_misfit(solution):  # beside a misfit, what else might be wrong is only clutter
-            report.unchecked += _unchecked(outcome, risks)
+    if properties_of(findings):
+        _add_risks(Risks(solution, findings), outcome, report)
     else:
         report.unchecked.append(Diagnosis("undetermined", "No property of the sample has a value."))
     _mark_lower_limits(solution, findings)
