@@ -5,7 +5,7 @@ python -m benchmarks.diagnoses [measurements for each row] [part of a fault's na
 
 import sys
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ class Fault(NamedTuple):
     cases: tuple[str, ...]
     bench: Callable[[float], dict[str, Any]] = lambda size: {}
     cause: str | None = None
+    """If it is to be named and corrected."""
     slip: tuple[int, str] | None = None
 
 
@@ -37,7 +38,7 @@ FAULTS = {
     "diameter, overlapped": Fault(("AT", "X±"), cause="odd_dataset", slip=(0, "diameter")),
     "diameter, offset": Fault(("AT", "Si"), cause="odd_dataset", slip=(1, "diameter")),
     "x for y, with no opposite": Fault(("X",), slip=(0, "x for y")),
-    "diameter, with no opposite": Fault(("X",), slip=(1, "diameter")),
+    "diameter, with no opposite": Fault(("X",), cause="odd_dataset", slip=(1, "diameter")),
     "ramp, 3 ns": Fault(("Si", "X"), lambda size: {"rise": 3e-9 * size}),
     "two poles, 100 MHz": Fault(("Si", "AT"), lambda size: {"two_poles": 1e8 * size}),
     "droop, 2 %": Fault(("AT", "X±"), lambda size: {"droop": 0.02 * size}),
@@ -48,46 +49,51 @@ FAULTS = {
     "jitter, 1 µm": Fault(("X", "AT"), lambda size: {"jitter": 1e-6 * size}),
     "air": Fault(("PMMA", "AT"), lambda size: {"air": True}),
 }
-_MUST_BE_MENDED = {"leak", "high_pass", "mains", "odd_dataset"}
 
 
-def trials(name: str, count: int) -> Iterator[tuple[FitResult, Sample]]:
-    """Results and their truths: in turn with exact inputs, and with the paper's uncertainties."""
-    fault = FAULTS[name]
-    for number in range(count):
-        rng = np.random.default_rng([number, *name.encode()])
-        truth, told, settings = faults.case(fault.cases[number // 2 % len(fault.cases)], number % 2)
-        truth = with_drawn_inputs(truth, told, rng)
-        bench = faults.Bench(**fault.bench(2 ** rng.uniform(-1, 1)))
-        data = faults.measure(truth, told, settings, bench, rng)
-        yield fit(faults.mislabelled(data, *fault.slip) if fault.slip else data), truth
+def trial(name: str, number: int) -> tuple[FitResult, Sample]:
+    """A result and its truth: odd numbers have the paper's input uncertainties, and even none."""
+    fault, rng = FAULTS[name], np.random.default_rng([number, *name.encode()])
+    truth, told, settings = faults.case(fault.cases[number // 2 % len(fault.cases)], number % 2)
+    truth = with_drawn_inputs(truth, told, rng)
+    bench = faults.Bench(**fault.bench(2 ** rng.uniform(-1, 1)))
+    # Doubts about air or mains would keep a result from being sound, and so hide the others.
+    told = told.replace(ambient=None if bench.air else "vacuum")
+    settings = [(hertz * (1 if bench.mains else 1.07), *beams) for hertz, *beams in settings]
+    data = faults.measure(truth, told, settings, bench, rng)
+    return fit(faults.mislabelled(data, *fault.slip) if fault.slip else data), truth
+
+
+def tally(name: str, numbers: Iterable[int]) -> Counter[str]:
+    """The verdicts on some trials of one fault, and how often it was mended."""
+    row: Counter[str] = Counter()
+    for result, truth in (trial(name, number) for number in numbers):
+        misses = faults.misses(result, truth)
+        row[result.verdict] += 1
+        row["sound and wrong"] += int(result.verdict == "sound" and misses.max(initial=0) > 1.5)
+        if cause := FAULTS[name].cause:
+            is_named = any(each.cause == cause and each.corrected for each in result.diagnoses)
+            within = int(is_named * sum(misses < 1))
+            row.update({"to name": 1, "named": int(is_named), "values": len(misses)})
+            row.update({"within": within, "all within": int(within == len(misses) > 0)})
+    return row
 
 
 def main(count: int, only: str = "") -> None:
     """Print a line for each fault, and the totals."""
     total: Counter[str] = Counter()
     for name in (name for name in FAULTS if only in name):
-        row: Counter[str] = Counter()
-        causes: Counter[str] = Counter()
-        cause = FAULTS[name].cause
-        for result, truth in trials(name, count):
-            misses = faults.misses(result, truth)
-            miss = misses.max(initial=0)
-            row[result.verdict] += 1
-            row["sound and wrong"] += result.verdict == "sound" and miss > 1.5
-            causes.update({each.cause for each in result.diagnoses})
-            if cause in _MUST_BE_MENDED:
-                is_named = any(d.cause == cause and d.corrected for d in result.diagnoses)
-                row.update(named=is_named, values=len(misses), within=is_named * sum(misses < 1))
-                row.update(to_name=1, all_within=is_named and miss < 1)
-        print(f"{name:27}", dict(+row), dict(causes), flush=True)
+        row = tally(name, range(count))
+        print(
+            f"{name:27}", ", ".join(f"{key} {n}" for key, n in sorted((+row).items())), flush=True
+        )
         total += row if name != "none" else Counter()
     faulty = sum(total[verdict] for verdict in ("sound", "unchecked", "suspect"))
     print(f"Sound, and off by 1.5 times the 2σ: {total['sound and wrong']} of {faulty}")
     print(
-        f"Named and corrected: {total['named']} of {total['to_name']}. Within the 2σ: "
+        f"Named and corrected: {total['named']} of {total['to name']}. Within the 2σ: "
         f"{total['within']} of {total['values']} values, "
-        f"and all of a result's in {total['all_within']}"
+        f"and all of a result's in {total['all within']}"
     )
 
 

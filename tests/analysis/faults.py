@@ -26,19 +26,23 @@ class Bench:
     spots: float = 0.0  # the error of the small spots' radii, and minus that of the large ones'
     jitter: float = 0.0  # m, rms along each axis
     zero: float = 0.0  # m, along x
+    zero_drift: tuple = (0.0, 0.0)  # m, from the first waveform to the last
+    focus_drift: float = 0.0  # of the spot's radius, likewise
     air: bool = False
     drift: float = 0.0  # 1/f noise at the fundamental, over the white noise
     noise: float = 2e-3
     bins: int = 1024
 
 
-def _heat(truth, bench, frequency, spot, offset, delay):
+def _heat(truth, bench, frequency, spot, offset, delay, moment):
     truth = truth.replace(ambient="air") if bench.air else truth
     spot *= truth.bench.spot_scale * (1 + bench.spots * (1 if spot < 1e-5 else -1))
+    spot *= 1 + moment * bench.focus_drift
     radii = np.hypot(spot * bench.ellipse ** np.array([0.5, -0.5]), np.sqrt(2) * bench.jitter)
     cos, sin = (np.sqrt(0.75), 0.5) if bench.ellipse != 1 else (1.0, 0.0)
     axes = np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
-    offset = axes[:2, :2] @ (truth.bench.offset_scale * np.array(offset) + (bench.zero, 0))
+    zero = np.array([bench.zero, 0]) + moment * np.array(bench.zero_drift)
+    offset = axes[:2, :2] @ (truth.bench.offset_scale * np.array(offset) + zero)
     parts = [(1 - bench.halo, 1.0), *([(bench.halo, np.sqrt(5))] if bench.halo else [])]
     options = {"bins": _FINE * bench.bins, "delay": delay, "axes": axes}
     return sum(part * waveform(truth, frequency, k * radii, offset, **options) for part, k in parts)
@@ -55,11 +59,11 @@ def _recorded(signal, bench, frequency):
     return filtered.reshape(-1, _FINE).mean(axis=1)
 
 
-def take(truth, setting, bench, rng, *, background=False, pump=False):
+def take(truth, setting, bench, rng, moment=0.0, *, background=False, pump=False):
     """One waveform, and if asked its background and the pump's record."""
     (frequency, spot, offset), count = setting, _FINE * bench.bins
     start = rng.uniform(0, 0.02)  # periods
-    heat = _heat(truth, bench, frequency, spot, offset, start / frequency)
+    heat = _heat(truth, bench, frequency, spot, offset, start / frequency, moment)
     on = np.clip((np.arange(count + 1) / count - start + 0.25) % 1 - 0.25, 0, 0.5)
     light = np.maximum(np.diff(on) * count, 0)
     time, swing = (np.arange(bench.bins) + 0.5) / bench.bins, np.ptp(heat)
@@ -88,8 +92,8 @@ def take(truth, setting, bench, rng, *, background=False, pump=False):
 def measure(truth, told, settings, bench, rng, **records):
     """A measurement whose files are named 0.csv, 1.csv and so on."""
     datasets = (
-        replace(take(truth, setting, bench, rng, **records), label=f"{number}.csv")
-        for number, setting in enumerate(settings)
+        replace(take(truth, setting, bench, rng, n / len(settings), **records), label=f"{n}.csv")
+        for n, setting in enumerate(settings)
     )
     return Measurement(sample=told, datasets=tuple(datasets), simulated=True)
 
