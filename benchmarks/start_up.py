@@ -24,6 +24,7 @@ ROUNDS = 5
 def seconds(arguments: list[str], package: Path, folder: Path) -> float:
     """The time from start to exit, with bytecode kept as an installed package has it."""
     environment = os.environ | {"PYTHONPATH": str(package), "PYTHONDONTWRITEBYTECODE": ""}
+    environment["OPHYD_CONTROL_LAYER"] = "dummy"
     start = time.perf_counter()
     subprocess.run(
         [sys.executable, *arguments], cwd=folder, env=environment, capture_output=True, check=True

@@ -1,5 +1,6 @@
 """The commands that fit: `demo` and `fit`."""
 
+import os
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -74,6 +75,7 @@ def demo(
     as_json: AsJson = False,
 ) -> None:
     """Measure quartz on the simulated bench, store the run, fit it and write the report."""
+    os.environ.setdefault("OPHYD_CONTROL_LAYER", "dummy")  # or ophyd would start an EPICS client
     name = f"case-{case}-{flux}"
     check_output(output / f"{name}.html", "report", makes_folder=True)
     check_output(output / f"{name}.png", "figure", makes_folder=True)
