@@ -45,6 +45,7 @@ _FAULTS = {
     "duty": "a duty cycle off its setting",
     "noise": "correlated noise",
     "deflection": "a deflection of the probe",
+    "drift": "a drift of the offset's zero",
 }
 
 

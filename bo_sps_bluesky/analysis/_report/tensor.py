@@ -142,6 +142,7 @@ def _label_axes(axes: Axes, found: list[PrincipalAxis], semi_axes: Array, styles
         )
         placed.append(sign * outward)
         place = sign * outward * [1.05, 1.15]
+        place[1] = np.copysign(max(abs(place[1]), 0.95), place[1])  # clear of the ellipsoid
         if each.is_distinct:
             axes.plot(*np.column_stack([tip, -tip]), color=colour, linewidth=2, marker="o", ms=3)
         axes.plot(*np.column_stack([sign * tip, place]), color=colour, linewidth=0.6)
