@@ -70,10 +70,20 @@ for name, value in {"quartz.kc": 10.76, "quartz.ka": 6.4, "quartz.theta": 35.4}.
 assert len(after.warnings) == 2 and again == after and waveforms.shape == (8, 1024)
 print("scan", RE.md["scan_id"], "checked")
 """
+    mistakes = """
+import contextlib, io
+for line in ("RE(measure_tensor(bench, 'no.toml'))", "RE(measure_tensor(bench))", "runs(sampel=1)"):
+    with contextlib.redirect_stderr(io.StringIO()) as said:
+        get_ipython().run_cell(line)
+    print("lines said:", len(said.getvalue().splitlines()))
+"""
     shown = in_ipython(
-        code_of(ROOT / "docs/tutorials/bench.md") + checks, BO_SPS_BENCH="devices/faulty.toml"
+        code_of(ROOT / "docs/tutorials/bench.md") + checks + mistakes,
+        BO_SPS_BENCH="devices/faulty.toml",
     )
     assert "SIMULATED bench 'faulty bench'" in shown
+    assert f"RE(measure_tensor(bench, {str(lab / 'analysis/at-cut-quartz.toml')!r}))" in shown
+    assert shown.count("lines said: 1\n") == 3
     assert "scan 6 checked" in shown
 
 

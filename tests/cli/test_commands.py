@@ -283,3 +283,29 @@ except SystemExit:
     print(sorted({{"pint", "tiled", "bluesky", "matplotlib.figure", "jinja2"}} & set(sys.modules)))
 """
     assert python(code, tmp_path).splitlines()[-1] == "[]"
+
+
+@pytest.mark.parametrize("refusing", ["__init__", "store_result"])
+def test_run_is_fitted_from_a_catalog_that_takes_no_result(demo, run, monkeypatch, refusing):
+    from bo_sps_bluesky.storage import Catalog, StorageError
+
+    usual = getattr(Catalog, refusing)
+
+    def refuse(self, *arguments, **options):
+        if not options.get("read_only"):
+            raise StorageError("Permission denied")
+        usual(self, *arguments, **options)
+
+    monkeypatch.setattr(Catalog, refusing, refuse)
+    code, shown, said = run("fit", "--catalog", demo[0] / "my runs", "--json")
+    assert (code, json.loads(shown)["fitted"]) == (0, demo[1]["fitted"])
+    assert "stored: Permission denied" in said
+
+
+def test_demo_names_a_catalog_that_cannot_be_opened(run):
+    Path("taken").write_text("a file")
+    code, _, said = run("demo", "--catalog", "taken")
+    assert (code, said.strip().rpartition("taken")[2]) == (
+        1,
+        " is a file, and a catalog is a folder",
+    )
