@@ -1,4 +1,4 @@
-"""Draws the manual's pictures of waveforms from the model: python docs/draw.py"""
+"""Draws the manual's pictures from the model: python docs/draw.py"""
 
 from pathlib import Path
 
@@ -6,6 +6,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bo_sps_bluesky import Sample, waveform
+from bo_sps_bluesky.analysis import FitCallback
+from bo_sps_bluesky.analysis._report.figures import styles_for
+from bo_sps_bluesky.analysis._report.tensor import ellipsoid_figure, principal_axes
+from bo_sps_bluesky.interactive import run_engine
+from bo_sps_bluesky.plans import measure_tensor, paper_recipe
+from bo_sps_bluesky.sim import paper_guess, paper_sample, simulated_bench
 
 IMAGES = Path(__file__).parent / "images"
 QUARTZ = {"kxx": 10.8, "kyy": 6.4, "kzz": 6.4, "C": 1.94e6}
@@ -35,5 +41,13 @@ def waveforms() -> Figure:
     return figure
 
 
+def tensor() -> Figure:
+    """The README's: the ellipsoid that the demo's report leads with."""
+    bench, runs = simulated_bench(paper_sample(4), seed=0), FitCallback()
+    run_engine(table=False)(measure_tensor(bench, paper_guess(4), paper_recipe(4)), runs)
+    return ellipsoid_figure(principal_axes(runs.result, "quartz"), styles_for(runs.result))
+
+
 if __name__ == "__main__":
     waveforms().savefig(IMAGES / "waveforms.png", dpi=90)
+    tensor().savefig(IMAGES / "tensor.png", dpi=70)
