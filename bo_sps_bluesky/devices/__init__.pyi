@@ -1,4 +1,10 @@
 from ._bench import Bench as Bench
 from ._bench_file import BenchFile as BenchFile
 from ._calibration import Calibration as Calibration
+from ._digitizer import Digitizer as Digitizer
 from ._errors import InstrumentError as InstrumentError
+from ._kit import check_device as check_device
+from ._roles import Modulator as Modulator
+from ._roles import Probe as Probe
+from ._roles import Pump as Pump
+from ._roles import WaveformSource as WaveformSource

@@ -2,10 +2,9 @@
 
 import logging
 import os
-from collections.abc import Callable
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
-from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -14,9 +13,11 @@ from ophyd import Component, Device
 from ..core import BoSpsError, InputError, spell_out_unprintable
 from ..data import Keys
 from ..data.internal import BeamOverlap, Finding, OffsetMap, SpotRadii, bench_note
-from ._bench_file import BenchFile, MotorTable, PlaneTable
+from ._bench_file import LARGEST_POWER, BenchFile, MotorTable, PlaneTable
 from ._calibration import Calibration, no_calibrations
 from ._errors import InstrumentError
+from ._foreign.making import Blueprint
+from ._given import hardware_of
 from ._hardware import Hardware
 from ._positioners import Axis, PlanePositioner
 from ._pwa import WaveformAnalyzer
@@ -25,12 +26,9 @@ from ._safety.watchdog_process import Target
 from ._signals import Held
 from ._sources import FunctionGenerator, ProbeLaser, PumpLaser
 from ._spot import SpotSelector
-from ._status import states
+from ._status import states, what_it_lacks
 from ._transcript import transcript
-from .drivers import _conex, _kdc101, _obis, _s4fc
-from .drivers._generator import Generator
 from .drivers._instrument import Instrument
-from .drivers._uhfli import Uhfli, Wiring
 from .drivers._waiting import Job
 
 if TYPE_CHECKING:
@@ -110,19 +108,95 @@ class Bench(Device):
         bench.connect()
         return bench
 
-    def _link(self, name: str, baud_rate: int | None) -> tuple[str, Callable[[], Any], Any]:
-        table = self.description.addressed()[name]
-        return name, partial(self._hardware.link, name, table, baud_rate), self._hardware.clock
+    @classmethod
+    def from_devices(
+        cls,
+        *,
+        name: str,
+        pump: Any,
+        generator: Any,
+        pwa: Any,
+        offset: Sequence[Any],
+        spots: Sequence[Any],
+        matrix: Any = None,
+        probe: Any = None,
+        stage: Sequence[Any] | None = None,
+        stage_matrix: Any = None,
+        spot_changer: Any = None,
+        settings: Mapping[str, Any] | None = None,
+    ) -> Self:
+        """Build a bench from ophyd or ophyd-async devices that are already connected.
+
+        A run records them under the format's own names. What they cannot do is in `lacks`.
+        A laser or a generator may also be given as its one signal, or as a dict of its signals.
+
+        Parameters
+        ----------
+        name : str
+            Stored calibrations go by it.
+        pump : Pump
+            Has `enabled` (0 or 1), and may have `power` (W).
+        generator : Modulator
+            Has `frequency` (Hz), and may have `enabled` and `duty`.
+        pwa : WaveformSource
+            Has `trigger` and `waveform`. One with `samples` and `rate` is put in a `Digitizer`.
+        offset : pair of positioners
+            They move the pump against the probe.
+        spots : list
+            The 1/e² radii that can be chosen, such as "8 um", or dicts of `name`, `radius`
+            and the changer's `position`.
+        matrix : 2 x 2 array_like, optional
+            µm in x and y (rows) for a unit of each positioner (columns). By default 1.
+        probe : Probe, optional
+            Has `enabled`. With none, the probe is taken to be on.
+        stage : pair of positioners, optional
+            They move the sample.
+        stage_matrix : 2 x 2 array_like, optional
+            As `matrix`, for the stage.
+        spot_changer : positioner, optional
+            With none, the operator is asked to change the spot.
+        settings : dict, optional
+            Any other tables and keys of a bench file, such as ``{"pump": {"max_power": "50 mW"}}``.
+
+        Returns
+        -------
+        Bench
+            Connected. Nothing has been switched or moved.
+
+        Raises
+        ------
+        InputError
+            If a device does not fit its role, or a setting cannot be.
+        InstrumentError
+            If a device does not answer.
+
+        Examples
+        --------
+        >>> from ophyd import Component, Device, Signal, SoftPositioner
+        >>> class Averager(Device):
+        ...     waveform = Component(Signal, value=[0.0] * 256)
+        >>> bench = Bench.from_devices(
+        ...     name="hutch B",
+        ...     pump=Signal(name="shutter", value=0),
+        ...     generator=Signal(name="clock", value=1e3),
+        ...     pwa=Averager(name="averager"),
+        ...     offset=[SoftPositioner(name=axis, init_pos=0) for axis in "xy"],
+        ...     spots=["8 um"],
+        ... )
+        >>> "pump.power" in bench.lacks
+        True
+        """
+        roles = {"pump": pump, "probe": probe, "generator": generator, "pwa": pwa}
+        planes = {"offset": (offset, matrix), "stage": (stage, stage_matrix)}
+        hardware = hardware_of(name, roles, planes, spots, spot_changer, settings or {})
+        bench = cls(hardware.description, hardware)
+        if not hardware.is_capped:
+            bench.pump.power.allowed = (0.0, LARGEST_POWER)
+        bench.connect()
+        return bench
 
     def _axis(self, name: str, table: MotorTable) -> Axis:
-        motor: Any
-        if table.driver == "kdc101":
-            motor = _kdc101.Kdc101(*self._link(name, _kdc101.BAUD_RATE), table.counts_per_mm)
-        elif table.driver == "conex-cc":
-            motor = _conex.Conex(*self._link(name, _conex.BAUD_RATE))
-        else:
-            motor = self._hardware.positioner(name, table)
-        return Axis(name, motor, table.travel)
+        return Axis(self._hardware.driver(name, table), table.travel)
 
     def _plane(self, name: str, table: PlaneTable, tolerance: float) -> PlanePositioner:
         axes = [
@@ -131,26 +205,12 @@ class Bench(Device):
         return PlanePositioner(axes, table, tolerance, name=name)
 
     def _build(self) -> None:
-        file, hardware = self.description, self._hardware
-        self.pump = PumpLaser(_obis.Obis(*self._link("pump", _obis.BAUD_RATE)), file.pump)
-        self.probe = ProbeLaser(_s4fc.S4fc(*self._link("probe", _s4fc.BAUD_RATE)), file.probe)
-        generator = Generator(
-            *self._link("generator", None), file.generator.driver, file.generator.channel
-        )
-        pwa = file.pwa
-        wiring = Wiring(
-            pwa.serial.lower(),
-            pwa.interface,
-            pwa.unit,
-            pwa.reference_input,
-            pwa.trigger_level,
-            pwa.range,
-            pwa.impedance == 50,
-            pwa.trigger_impedance == 50,
-        )
-        analyzer = Uhfli("pwa", hardware.session, hardware.clock, wiring)
+        file, driver = self._hardware.description, self._hardware.driver
+        self.pump = PumpLaser(driver("pump", file.pump), file.pump)
+        self.probe = ProbeLaser(driver("probe", file.probe), file.probe)
+        generator, analyzer = driver("generator", file.generator), driver("pwa", file.pwa)
         self.generator = FunctionGenerator(generator, file.generator, analyzer.usable_frequency)
-        self.pwa = WaveformAnalyzer(analyzer, self, pwa.input - 1)
+        self.pwa = WaveformAnalyzer(analyzer, self, file.pwa.input - 1)
         self.pwa.kind = "omitted"  # so that the whole bench can be read with no trigger
         self.offset = self._plane("offset", file.offset, 1e-6)
         self.sample_stage = self._plane("stage", file.stage, 5e-6) if file.stage else None
@@ -160,11 +220,15 @@ class Bench(Device):
         self.probe_on_back = Held(name="probe_on_back", value=0)
         self.sample_turned = Held(name="sample_turned", value=0)
         self.pump_filter_out = Held(name="pump_filter_out", value=0)
-        self._sources = (self.pump, self.generator, self.probe)  # in the order of switching off
+        sources = (self.pump, self.generator, self.probe)  # in the order of switching off
+        self._sources = [each for each in sources if each.enabled.is_available]
         self._movers = [each for each in (self.offset, self.sample_stage, self.spot) if each]
         axes = [*self.offset.axes, *(self.sample_stage.axes if self.sample_stage else ()), changer]
-        drivers = [each.driver for each in (self.pump, self.probe, self.generator, self.pwa)]
-        self._instruments: list[Any] = [*drivers, *filter(None, axes)]
+        parts = (self.pump, self.probe if file.probe else None, self.generator, self.pwa)
+        self._instruments: list[Any] = [
+            *(each.driver for each in parts if each),
+            *(each.motor for each in axes if each),
+        ]
         self._light = Light(
             self._sources,
             (self.pwa, *self._movers),
@@ -172,9 +236,11 @@ class Bench(Device):
             self._watchdog_targets,
             file.watchdog.timeout,
         )
-        for source in self._sources:
+        for source in sources:
             source.light = self._light
         self.pwa.driver.go_dark = self._light.go_dark
+        unguarded = [each.name for each in self._guarded() if each.driver.off_switch() is None]
+        self.lacks = what_it_lacks(self, unguarded)
 
     def __repr__(self) -> str:
         return f"<{'simulated' if self.simulated else 'real'} bench {self.description.name!r}>"
@@ -231,8 +297,7 @@ class Bench(Device):
 
     def transcript(self) -> str:
         """Every byte of a check, to and from each instrument, with no address or secret."""
-        drivers = [getattr(each, "motor", each) for each in self._instruments]
-        ours = [each for each in drivers if isinstance(each, Instrument)]
+        ours = [each for each in self._instruments if isinstance(each, Instrument)]
         return transcript(ours, self.description.to_dict(), simulated=self.simulated)
 
     def close(self) -> None:
@@ -253,27 +318,34 @@ class Bench(Device):
             mover.give_up()
         return self._light.make_safe()
 
+    def _guarded(self) -> list[Any]:
+        """The sources that the watchdog should cover."""
+        is_watched = self.description.watchdog.enabled and not self.simulated
+        return [each for each in self._sources if is_watched and each is not self.probe]
+
     def _watchdog_targets(self) -> list[Target]:
-        if self.simulated or not self.description.watchdog.enabled:
-            return []
-        tables, port = self.description.addressed(), self._hardware.port
-        return [
-            Target(source.name, port(tables[source.name], baud_rate), source.driver.off_switch())
-            for source, baud_rate in ((self.pump, _obis.BAUD_RATE), (self.generator, None))
-        ]
+        targets, tables = [], self.description.addressed()
+        for source in self._guarded():
+            if isinstance(switch := source.driver.off_switch(), Blueprint):
+                targets.append(Target(source.name, blueprint=switch))
+            elif switch is not None:
+                port = self._hardware.port(tables[source.name], source.driver.baud_rate)
+                targets.append(Target(source.name, port, switch))
+        return targets
 
     def _check_before_light(self, source: object, job: Job) -> None:
         """Find in the dark whatever would stop a measurement."""
         analyzer, generator = self.pwa.driver, self.generator
         if not self._light.is_staged:  # lit by hand, perhaps with no analyzer at all
-            if not self.is_lit:
+            if not self.is_lit and isinstance(analyzer, Instrument):
                 with suppress(InstrumentError):
                     analyzer.identity()  # since it never connects in the light
             return
-        for device in () if self.is_lit else (*self._sources, self.pwa):
+        for device in () if self.is_lit else (self.pump, generator, self.probe, self.pwa):
             for problem in device.driver.problems():
                 raise device.driver.error(problem)
-        if source is self.pump and generator.should_be_on and not generator.tasks.is_busy:
+        has_reference = generator.should_be_on or not generator.enabled.is_available
+        if source is self.pump and has_reference and not generator.tasks.is_busy:
             hertz = generator.driver.frequency()
             try:
                 analyzer.lock_to(hertz, round(self.pwa.channel.get()), job)

@@ -3,14 +3,17 @@
 import os
 import re
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from ..core import Duration, Frequency, InputError, Length, Power, Spot, Value, Voltage, in_units
 from ..physics.internal import Ambient
+from ._registry import ANY_CLASS, factory_of, is_ours
 
+LARGEST_POWER = 5.0
+"""W. A larger cap is taken for a slip of the unit."""
 _Current = Annotated[float, Field(gt=0, le=10), in_units("A")]
 _Fraction = Annotated[float, Field(ge=0, le=1), in_units("")]
 _Matrix = tuple[tuple[float, float], tuple[float, float]]
@@ -27,17 +30,55 @@ def from_environment(value: Any) -> Any:
     return re.sub(r"\$\{(\w+)\}", lookup, value) if isinstance(value, str) else value
 
 
-class Addressed(Value):
-    """An instrument at the end of a byte stream."""
+class DeviceTable(Value):
+    """One instrument: a driver that is installed, or any ophyd class."""
 
-    address: str = Field(default="", description="a VISA address, or a serial port such as COM5")
+    role: ClassVar[str]
+    ours_need: ClassVar[tuple[str, ...]] = ()
+
+    driver: str
+    address: str = Field(default="", description="a VISA address, a serial port or a PV prefix")
     timeout: Duration = Field(default=2.0, gt=0, le=60, description="to wait for an answer")
+    factory: str = Field(default="", description='ophyd: a class such as "ophyd:EpicsMotor"')
+    arguments: dict[str, Any] = Field(default={}, description="that class's keyword arguments")
+    signals: dict[str, str] = Field(default={}, description="its attributes, by the role's names")
+
+    @field_validator("driver")
+    @classmethod
+    def _check_installed(cls, driver: str) -> str:
+        if driver != ANY_CLASS:
+            factory_of(cls.role, driver)
+        return driver
+
+    @model_validator(mode="after")
+    def _check_keys(self) -> Self:
+        if (self.driver == ANY_CLASS) != bool(re.fullmatch(r"[\w.]+:[\w.]+", self.factory)):
+            raise InputError('factory: goes with driver = "ophyd", in the form "ophyd:EpicsMotor"')
+        for key in self.ours_need if self.is_ours else ():
+            if getattr(self, key) is None:
+                raise InputError(f"{key}: is missing")
+        if self.is_ours and self.signals:
+            raise InputError(f"signals: are for an ophyd class, and {self.driver!r} is none")
+        return self
+
+    @property
+    def device_class(self) -> str:
+        return self.factory or factory_of(self.role, self.driver)
+
+    @property
+    def is_ours(self) -> bool:
+        """Whether one of this package's drivers talks to it."""
+        return not self.factory and is_ours(self.device_class)
 
 
-class PumpTable(Addressed):
-    driver: Literal["obis"] = "obis"
+class PumpTable(DeviceTable):
+    role = "pump"
+
+    driver: str = "obis"
     power: Power = Field(gt=0, description="while on, for steps that name none")
-    max_power: Power = Field(gt=0, le=5, description="a cap, checked before anything is sent")
+    max_power: Power = Field(
+        gt=0, le=LARGEST_POWER, description="a cap, checked before anything is sent"
+    )
     absorptance: _Fraction = Field(
         default=0.1, gt=0, description="of the laser's power, in the sample"
     )
@@ -49,44 +90,51 @@ class PumpTable(Addressed):
         return self
 
 
-class ProbeTable(Addressed):
-    driver: Literal["s4fc785"] = "s4fc785"
-    current: _Current
-    max_current: _Current
+class ProbeTable(DeviceTable):
+    role, ours_need = "probe", ("current", "max_current")
+
+    driver: str = "s4fc785"
+    current: _Current | None = None
+    max_current: _Current | None = None
 
     @model_validator(mode="after")
     def _check_cap(self) -> Self:
-        if self.current > self.max_current:
+        if self.current and self.max_current and self.current > self.max_current:
             raise InputError(f"current: {self.current:g} A is above max_current")
         return self
 
 
-class GeneratorTable(Addressed):
-    driver: Literal["keysight", "rigol", "tektronix", "siglent"]
+class GeneratorTable(DeviceTable):
+    role, ours_need = "generator", ("high", "max_level")
+
     channel: int = Field(default=1, ge=1, le=2)
     low: Voltage = Field(default=0.0, ge=0)
-    high: Voltage
-    max_level: Voltage = Field(gt=0, le=10, description="the most that the pump's input may get")
+    high: Voltage | None = None
+    max_level: Annotated[Voltage, Field(gt=0, le=10)] | None = Field(
+        default=None, description="the most that the pump's input may get"
+    )
     impedance: Literal[50, "high"] = Field(default=50, description="of the pump's input")
     min_frequency: Frequency = 1.0
     max_frequency: Frequency = 2e7
 
     @model_validator(mode="after")
     def _check_levels(self) -> Self:
-        if not self.low < self.high <= self.max_level:
+        if self.high is not None and not self.low < self.high <= (self.max_level or 0):
             raise InputError(f"high: {self.high:g} V must be above low, and at most max_level")
         if self.min_frequency >= self.max_frequency:
             raise InputError("min_frequency: must be below max_frequency")
         return self
 
 
-class PwaTable(Value):
-    driver: Literal["uhfli"] = "uhfli"
+class PwaTable(DeviceTable):
+    role, ours_need = "pwa", ("serial",)
+
+    driver: str = "uhfli"
     host: str = Field(default="127.0.0.1", description="of the LabOne data server")
     port: int = Field(default=8004, ge=1, le=65535)
     timeout: Duration = Field(default=3.0, gt=0, le=60, description="to wait for the data server")
     allow_version_mismatch: bool = Field(default=False, description="of LabOne and zhinst-core")
-    serial: str = Field(pattern=r"(?i)^dev\d+$")
+    serial: str | None = Field(default=None, pattern=r"(?i)^dev\d+$")
     interface: Literal["1GbE", "USB"] = "1GbE"
     unit: int = Field(default=0, ge=0, le=1, description="which of the two input PWAs")
     input: int = Field(
@@ -100,24 +148,17 @@ class PwaTable(Value):
     trigger_impedance: Literal[50, "high"] = Field(default="high", description="high is 1 kΩ")
     range: Voltage = Field(default=1.0, ge=0.01, le=1.5, description="raised if the input clips")
     impedance: Literal[50, "high"] = 50
+    bins: int = Field(default=512, ge=16, le=2**16, description="into which traces are folded")
+    sample_rate: Frequency | None = Field(default=None, description="of a digitizer that has none")
 
 
-class MotorTable(Addressed):
-    driver: Literal["kdc101", "conex-cc", "ophyd"]
+class MotorTable(DeviceTable):
+    role = "actuator"
+
     counts_per_mm: float = Field(default=34554.88, gt=0, description="KDC101: 34304 for older Z8")
     travel: tuple[float, float] | None = Field(
         default=None, description="mm, or the positioner's unit"
     )
-    factory: str = Field(default="", description='ophyd: a class such as "ophyd:EpicsMotor"')
-    arguments: dict[str, Any] = Field(
-        default={}, description="ophyd: that class's keyword arguments"
-    )
-
-    @model_validator(mode="after")
-    def _check_factory(self) -> Self:
-        if (self.driver == "ophyd") != bool(re.fullmatch(r"[\w.]+:\w+", self.factory)):
-            raise InputError('factory: goes with driver = "ophyd", in the form "ophyd:EpicsMotor"')
-        return self
 
 
 class PlaneTable(Value):
@@ -186,7 +227,7 @@ class BenchFile(Value):
     visa_library: str = Field(default="@py", description='"" for an installed VISA, such as NI\'s')
     ambient: Ambient | None = Field(default=None, description="for samples that state none")
     pump: PumpTable
-    probe: ProbeTable
+    probe: ProbeTable | None = Field(default=None, description="none: it is left on")
     generator: GeneratorTable
     pwa: PwaTable
     offset: PlaneTable
@@ -199,18 +240,14 @@ class BenchFile(Value):
     @model_validator(mode="after")
     def _check_addresses(self) -> Self:
         for place, table in self.addressed().items():
-            is_ours = getattr(table, "driver", "") != "ophyd"
-            if self.simulator is None and is_ours and not table.address.strip():
+            if self.simulator is None and table.is_ours and not table.address.strip():
                 raise InputError(f"{place}, address: is missing")
         return self
 
-    def addressed(self) -> Mapping[str, Addressed]:
+    def addressed(self) -> Mapping[str, DeviceTable]:
         """The table of each instrument but the analyzer, by the name that messages call it."""
-        tables: dict[str, Addressed] = {
-            "pump": self.pump,
-            "probe": self.probe,
-            "generator": self.generator,
-        }
+        sources = {"pump": self.pump, "probe": self.probe, "generator": self.generator}
+        tables: dict[str, DeviceTable] = {name: each for name, each in sources.items() if each}
         for name, plane in (("offset", self.offset), ("stage", self.stage)):
             for number, motor in enumerate(plane.actuators if plane else (), 1):
                 tables[f"{name} actuator {number}"] = motor

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from ophyd import Component
 
-from ..core import Array, BoSpsError, InputError
+from ..core import Array, InputError
 from ._bench_file import PlaneTable
 from ._errors import InstrumentError
 from ._signals import Mover, Reading, Setpoint
@@ -16,54 +16,21 @@ from ._tasks import Task
 from .drivers._motor import Motor
 from .drivers._waiting import Clock, Job, wait_until
 
-_LONGEST_MOVE = 300.0
 READBACK = 1.0  # s by which a position may lag behind the end of its move
 
 
 class Axis:
-    """One of our motor drivers, or any ophyd positioner, behind the same few calls."""
+    """A motor's driver, ours or an adapter, with the travel that the bench file gives it."""
 
-    def __init__(self, name: str, motor: Any, limits: tuple[float, float] | None = None) -> None:
-        self.name, self.motor, self._limits = name, motor, limits
-        self._is_ours = isinstance(motor, Motor)
-
-    def _foreign(self, action: Any) -> Any:
-        try:
-            return action()
-        except BoSpsError:
-            raise
-        except Exception as error:  # someone else's device may raise anything
-            raise InstrumentError(f"{self.name}: {type(error).__name__}: {error}") from error
-
-    def identity(self) -> str:
-        if self._is_ours:
-            return str(self.motor.identity())
-        self._foreign(
-            lambda: (
-                self.motor.wait_for_connection(timeout=5)
-                if hasattr(self.motor, "wait_for_connection")
-                else None
-            )
-        )
-        return f"{type(self.motor).__name__} {getattr(self.motor, 'prefix', '')}".strip()
-
-    def problems(self) -> list[str]:
-        return list(self.motor.problems()) if self._is_ours else []
-
-    def close(self) -> None:
-        if self._is_ours:
-            self.motor.close()
+    def __init__(self, motor: Any, limits: tuple[float, float] | None = None) -> None:
+        self.name, self.motor, self._limits = motor.name, motor, limits
 
     def position(self) -> Any:
-        if self._is_ours:
-            return self.motor.state().position
-        return self._foreign(
-            lambda: self.motor.position if hasattr(self.motor, "position") else self.motor.get()
-        )
+        return self.motor.position()
 
     @property
     def travel(self) -> tuple[float, float] | None:
-        low, high = self._limits or self._foreign(lambda: getattr(self.motor, "limits", (0, 0)))
+        low, high = self._limits or self.motor.travel()
         return (low, high) if low < high else None
 
     def check(self, position: float) -> None:
@@ -73,27 +40,10 @@ class Axis:
             raise InputError(
                 f"{self.name}: {position:g} is outside its travel of {low:g} to {high:g}"
             )
+        self.motor.check(position)
 
     def move(self, position: Any, job: Job) -> None:
-        if self._is_ours:
-            self.motor.move(position, job)
-            return
-        job.check()
-        status = self._foreign(lambda: self.motor.set(position))
-        try:
-            for _ in range(round(_LONGEST_MOVE / 0.05)):
-                try:
-                    status.wait(0.05)
-                    return
-                except Exception:
-                    if status.done:
-                        self._foreign(status.wait)
-                        return
-                job.check()
-            raise InstrumentError(f"{self.name}: did not reach {position} in {_LONGEST_MOVE:.0f} s")
-        finally:
-            if not status.done and hasattr(self.motor, "stop"):
-                self._foreign(self.motor.stop)
+        self.motor.move(position, job)
 
 
 class _Coordinate(Setpoint):
@@ -155,7 +105,7 @@ class PlanePositioner(Mover):
         self.map: Array = np.array(table.matrix, dtype=float)
         self.origin: Array = np.array(table.zero, dtype=float)
         self._seen: Array | None = None
-        self._goal, self._angle = (0.0, 0.0), 0.0
+        self._goal, self._angle, self._was_set = (0.0, 0.0), 0.0, False
         self._settled_at: list[float | None] = [None, None]
         super().__init__(name=name)
         if reach:
@@ -177,8 +127,9 @@ class PlanePositioner(Mover):
         return None if self._seen is None else self._position_of(self._seen)
 
     def locate(self) -> dict[str, tuple[float, float]]:
+        """The setpoint is the last that was asked for, whether it was reached or not."""
         here = self.position
-        return {"setpoint": self._goal if self._stands_for(here) else here, "readback": here}
+        return {"setpoint": self._goal if self._was_set else here, "readback": here}
 
     def _bearing(self) -> float:
         x, y = self.position
@@ -205,19 +156,19 @@ class PlanePositioner(Mover):
                 f"{self.reach:g} µm"
             )
         for axis, target in zip(self.axes, self.actuators_for(position), strict=True):
-            axis.check(target)
-            axis.check(target - self._approach)
+            for each in {float(target), float(target - self._approach)}:
+                axis.check(each)
 
     def set(self, position: Sequence[float]) -> Task:
         """Move to (x, y) in µm."""
         self.check_value(position)
-        self._goal = float(position[0]), float(position[1])
+        self._goal, self._was_set = (float(position[0]), float(position[1])), True
         # The goal is read when the move starts, so x and y set together end at both.
         return self.tasks.start(self.name, lambda job: self._move(self._goal, job))
 
     def aim(self, coordinate: str, value: float) -> Task:
         """Change one of x, y, distance and angle, and keep its partner."""
-        x, y = self.locate()["setpoint"]
+        x, y = self._goal if self.tasks.is_busy or self._is_at_goal() else self.position
         if coordinate in ("x", "y"):
             return self.set((value, y) if coordinate == "x" else (x, value))
         distance = math.hypot(x, y)
@@ -231,9 +182,9 @@ class PlanePositioner(Mover):
         turn = math.radians(self._angle)
         return self.set((distance * math.cos(turn), distance * math.sin(turn)))
 
-    def _stands_for(self, position: tuple[float, float]) -> bool:
-        """Whether the goal does, so that rounding does not pile up over a scan."""
-        return self.tasks.is_busy or math.dist(position, self._goal) < 0.1
+    def _is_at_goal(self) -> bool:
+        """If so the goal stands for the position, and rounding does not pile up over a scan."""
+        return math.dist(self.position, self._goal) < 0.1
 
     def _move(self, position: tuple[float, float], job: Job) -> None:
         for number, (axis, target) in enumerate(

@@ -9,17 +9,22 @@ from ..core import InputError
 from ._bench_file import GeneratorTable, ProbeTable, PumpTable
 from ._safety.light import Light
 from ._signals import BenchDevice, Reading, Setpoint
-from .drivers._generator import Generator
-from .drivers._obis import Obis
-from .drivers._s4fc import S4fc
 from .drivers._waiting import Job
+
+
+class _Switch(Setpoint):
+    """A source that has no switch is taken to be on, so setting it to 1 does nothing."""
+
+    def check_value(self, value: Any) -> None:
+        if self.is_available or value != 1:
+            super().check_value(value)
 
 
 class _Source(BenchDevice):
     """Something that is on or off, and that must be off when nothing is being measured."""
 
     enabled = Component(
-        Setpoint,
+        _Switch,
         read=lambda self: self.driver.is_enabled(),
         write=lambda self, value, job: self._switch(value, job),
         limits=(0, 1),
@@ -33,9 +38,11 @@ class _Source(BenchDevice):
         self.driver = driver
         self.should_be_on = False
         super().__init__(name=name)
+        for signal in driver.lacks:
+            getattr(self, signal).is_available = False
 
     def _switch_on(self, job: Job) -> None:
-        raise NotImplementedError
+        self.driver.switch_on(job)
 
     def _is_working(self) -> bool:
         return bool(self.driver.is_emitting())
@@ -43,6 +50,8 @@ class _Source(BenchDevice):
     def _switch(self, value: float, job: Job) -> None:
         if value not in (0, 1):
             raise InputError(f"{self.enabled.name}: must be 0 or 1")
+        if not self.enabled.is_available:
+            return
         if not value:
             self.should_be_on = False
             self.driver.switch_off()
@@ -74,14 +83,14 @@ class PumpLaser(_Source):
         precision=5,
     )
 
-    def __init__(self, driver: Obis, table: PumpTable, *, name: str = "pump") -> None:
+    def __init__(self, driver: Any, table: PumpTable, *, name: str = "pump") -> None:
         super().__init__(driver, name=name)
         self.usual_power, self.absorptance = table.power, table.absorptance
         self.power.allowed = (0.0, table.max_power)
 
     def _switch_on(self, job: Job) -> None:
-        if self.driver.power() > self.power.limits[1] + 1e-4:  # left so by someone else
-            self.driver.set_power(self.usual_power, job)
+        if self.power.is_available and self.driver.power() > self.power.limits[1] + 1e-4:
+            self.driver.set_power(self.usual_power, job)  # someone else had left it above the cap
         self.driver.switch_on(job)
 
 
@@ -97,17 +106,18 @@ class ProbeLaser(_Source):
         kind="config",
     )
 
-    def __init__(self, driver: S4fc, table: ProbeTable, *, name: str = "probe") -> None:
+    def __init__(self, driver: Any, table: ProbeTable | None, *, name: str = "probe") -> None:
         super().__init__(driver, name=name)
-        self._wanted_current = table.current
-        self.current.allowed = (0.0, table.max_current)
+        if table is not None:
+            self._wanted_current, self.current.allowed = table.current, (0, table.max_current or 0)
 
     def _set_current(self, amperes: float, job: Job) -> None:
         self.driver.set_current(amperes, job)
         self._wanted_current = amperes
 
     def _switch_on(self, job: Job) -> None:
-        self.driver.set_current(self._wanted_current, job)
+        if self.current.is_available:
+            self.driver.set_current(self._wanted_current, job)
         self.driver.switch_on(job)
 
 
@@ -136,7 +146,7 @@ class FunctionGenerator(_Source):
 
     def __init__(
         self,
-        driver: Generator,
+        driver: Any,
         table: GeneratorTable,
         usable: Callable[[float], float],
         *,
@@ -151,6 +161,3 @@ class FunctionGenerator(_Source):
 
     def _is_working(self) -> bool:
         return bool(self.driver.is_enabled())
-
-    def _switch_on(self, job: Job) -> None:
-        self.driver.switch_on(self._table.low, self._table.high, self._table.impedance != 50, job)

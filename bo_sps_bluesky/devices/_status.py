@@ -45,3 +45,30 @@ def states(bench: Any) -> dict[str, str]:
         except BoSpsError as error:
             found[name] = str(error)
     return found | ({"lacks": ", ".join(bench.lacks)} if bench.lacks else {})
+
+
+def what_it_lacks(bench: Any, unguarded: list[str]) -> dict[str, str]:
+    """What a bench's devices cannot do, each with what that means for a run."""
+    pump, probe, generator = bench.pump, bench.probe, bench.generator
+    signals = {
+        "pump.power": (
+            pump.power,
+            "The pump's power is neither set nor recorded. Heating is estimated for "
+            f"{with_prefix(pump.usual_power, 'W')}.",
+        ),
+        "probe": (probe.enabled, "The probe is not switched: it stays on."),
+        "probe.power": (probe.power, "The probe's power is not recorded."),
+        "probe.current": (probe.current, "The probe's current is neither set nor recorded."),
+        "generator.enabled": (generator.enabled, "The generator is not switched: it stays on."),
+        "generator.duty": (generator.duty, "The duty cycle is not read, and is taken as 50 %."),
+        "generator.levels": (generator.high, "The drive's levels are neither set nor recorded."),
+    }
+    found = {name: words for name, (signal, words) in signals.items() if not signal.is_available}
+    if "averaging" in bench.pwa.driver.lacks:
+        found["pwa.averaging"] = "The averaging is the detector's own, whatever a step asks for."
+    if unguarded:
+        found["watchdog"] = (
+            f"No other process can reach the {' or the '.join(unguarded)}, so no watchdog "
+            "switches it off if this one is killed or freezes."
+        )
+    return found

@@ -1,6 +1,6 @@
 """What our other packages need of this one beyond its public names. It may change."""
 
-from ._bench_file import Addressed, MotorTable, PlaneTable
+from ._bench_file import DeviceTable, MotorTable, PlaneTable
 from ._calibration import no_calibrations
 from ._hardware import Hardware
 from ._positioners import PlanePositioner
@@ -10,8 +10,8 @@ from .drivers._links import Silence
 from .drivers._waiting import Clock
 
 __all__ = [
-    "Addressed",
     "Clock",
+    "DeviceTable",
     "Hardware",
     "Held",
     "MotorTable",

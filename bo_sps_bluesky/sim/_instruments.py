@@ -8,13 +8,30 @@ from ophyd import SoftPositioner
 from ..core import Array
 from ..data import Axes
 from ..devices import BenchFile
-from ..devices.internal import Addressed, Hardware, MotorTable, PlaneTable
+from ..devices.internal import DeviceTable, Hardware, MotorTable, PlaneTable
 from ._emulator import EmulatedLink, SimulatedClock
 from ._generators import GENERATORS
 from ._lasers import ObisEmulator, S4fcEmulator
 from ._motors import ConexEmulator, Kdc101Emulator
 from ._optics import Faults, Optics, SampleAt
 from ._uhfli import UhfliEmulator
+
+_STAND_INS: dict[str, dict[str, Any]] = {
+    "pump": {"driver": "obis"},
+    "probe": {"driver": "s4fc785", "current": 0.06, "max_current": 0.08},
+    "generator": {"driver": "keysight", "low": 0.0, "high": 3.3, "max_level": 3.3},
+    "pwa": {"driver": "uhfli", "serial": "dev2000"},
+}
+
+
+def _with_stand_ins(description: BenchFile) -> BenchFile:
+    """Someone else's device has no emulator, and would be real, so one of ours takes its place."""
+    changes = {}
+    for role, stand_in in _STAND_INS.items():
+        if (table := getattr(description, role)) is None or not table.is_ours:
+            kept = table.to_dict() if table else {}
+            changes[role] = kept | {"factory": "", "signals": {}} | stand_in
+    return description.replace(simulator={}, **changes) if changes else description
 
 
 class Emulators(Hardware):
@@ -31,7 +48,7 @@ class Emulators(Hardware):
         noise: float,
         seed: int,
     ) -> None:
-        super().__init__(description)
+        super().__init__(description := _with_stand_ins(description))
         self.clock = clock = SimulatedClock()
         generator = GENERATORS[description.generator.driver](clock, description.generator.channel)
         pump, probe = ObisEmulator(clock), S4fcEmulator(clock)
@@ -62,7 +79,7 @@ class Emulators(Hardware):
             nominal_spot=self._spot,
         )
         self.by_name["pwa"] = UhfliEmulator(
-            clock, description.pwa.serial, generator, self.optics.volts
+            clock, description.pwa.serial or "", generator, self.optics.volts
         )
 
     def _add_motor(self, name: str, table: MotorTable, start: Any) -> None:
@@ -93,13 +110,16 @@ class Emulators(Hardware):
 
         return min(self.description.spot.places, key=lambda place: distance(place.position)).radius
 
-    def link(self, name: str, table: Addressed, baud_rate: int | None) -> EmulatedLink:
+    def link(self, name: str, table: DeviceTable, baud_rate: int | None) -> EmulatedLink:
         return EmulatedLink(self.by_name[name], table.timeout)
 
     def session(self) -> Any:
         from zhinst.toolkit import Session
 
         return Session("emulated", connection=self.by_name["pwa"])
+
+    def blueprint(self, name: str, table: DeviceTable) -> None:
+        return None
 
     def positioner(self, name: str, table: MotorTable) -> Any:
         return self.by_name[name]

@@ -63,7 +63,7 @@ class Watchdog:
         # Through the pipe, since an address may hold a secret and anyone can list a command line.
         orders = {"timeout": self._timeout, "targets": targets}
         with suppress(OSError):
-            self._process.stdin.write(json.dumps(orders).encode() + b"\n")
+            self._process.stdin.write(json.dumps(orders, default=str).encode() + b"\n")
         is_ready = any(line.endswith(READY) for line in self._process.stdout)
         limit.cancel()
         if not is_ready:

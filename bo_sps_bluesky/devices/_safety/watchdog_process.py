@@ -15,8 +15,11 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from .._foreign.device import signals_of
+from .._foreign.making import Blueprint
+from .._foreign.sources import ForeignSource
 from ..drivers._instrument import OffSwitch
 from ..drivers._links import Port, open_link
 
@@ -25,12 +28,16 @@ READY, TRIPPED = b"ready\n", b"tripped\n"
 PERIOD = 0.2
 """Seconds between beats."""
 _LAST_TRY = 30.0  # s after a death; later, the light may be a new session's
+_made: dict[str, ForeignSource] = {}
 
 
 class Target(NamedTuple):
+    """An instrument at a port, or else a device to be made."""
+
     name: str
-    port: Port
-    switch: OffSwitch
+    port: Any = None
+    switch: Any = None
+    blueprint: Any = None
 
 
 def _say(message: str) -> None:
@@ -38,8 +45,25 @@ def _say(message: str) -> None:
         os.write(2, f"bo-sps watchdog: {message}\n".encode("ascii", "replace"))
 
 
+def _is_device_off(target: Target) -> bool:
+    with suppress(Exception):
+        # Made only now, since its port may take one program at a time.
+        if (source := _made.get(target.name)) is None:
+            device, blueprint = target.blueprint.make(), target.blueprint
+            # As a pump, whatever it is, for only `enabled` is wanted.
+            renamed = {key: path for key, path in blueprint.signals.items() if key == "enabled"}
+            switch = signals_of(target.name, device, "pump", renamed)["enabled"]
+            source = ForeignSource(target.name, device, {"enabled": switch}, 2.0, blueprint)
+            _made[target.name] = source
+        source.switch_off()
+        return True
+    return False
+
+
 def _is_switched_off(target: Target) -> bool:
     # Whatever goes wrong, the only thing to do is to try again.
+    if target.blueprint:
+        return _is_device_off(target)
     with suppress(Exception), closing(open_link(target.port)) as link:
         link.write(target.switch.command.encode())
         link.discard()
@@ -100,6 +124,15 @@ def _watch(targets: list[Target], timeout: float) -> None:
         _switch_off(in_doubt, lambda: time.monotonic() < deadline)
 
 
+def _load(target: Target) -> object:
+    """The imports, which are too slow to be left until they are needed."""
+    if target.blueprint:
+        return target.blueprint.device_class()
+    import pyvisa
+
+    return pyvisa.ResourceManager(target.port.library)
+
+
 def main() -> None:
     """Take the orders, get ready to carry them out, and watch."""
     # What is sent to end the whole session must not end us: we go when the pipe closes.
@@ -108,14 +141,13 @@ def main() -> None:
             signal.signal(getattr(signal, name), signal.SIG_IGN)
     orders = json.loads(sys.stdin.buffer.readline())  # no beat is sent before we are ready
     targets = [
-        Target(name, Port(*port), OffSwitch(*switch)) for name, port, switch in orders["targets"]
+        Target(name, port and Port(*port), off and OffSwitch(*off), plan and Blueprint(*plan))
+        for name, port, off, plan in orders["targets"]
     ]
-    import pyvisa  # now, since it is slow
-
-    managers = [pyvisa.ResourceManager(target.port.library) for target in targets]
+    loaded = [_load(target) for target in targets]
     os.write(1, READY)
     _watch(targets, orders["timeout"])
-    managers.clear()
+    loaded.clear()
 
 
 if __name__ == "__main__":

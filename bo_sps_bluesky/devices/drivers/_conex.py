@@ -3,7 +3,6 @@
 from ._instrument import number
 from ._motor import Motor, MotorState
 
-BAUD_RATE = 921600
 _NOT_REFERENCED, _BUSY, _DISABLED = range(0x0A, 0x15), (0x1E, 0x28), range(0x3C, 0x40)
 _FAULTS = (
     "negative limit switch",
@@ -31,6 +30,8 @@ _REFUSALS = {
 
 class Conex(Motor):
     """With a TRA actuator, at address 1."""
+
+    baud_rate = 921600
 
     def greet(self) -> None:
         with self.talking() as link:

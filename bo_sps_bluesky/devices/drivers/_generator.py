@@ -91,13 +91,25 @@ class Generator(Instrument[Link]):
     """One channel, as a square wave. Every setting is read back."""
 
     def __init__(
-        self, name: str, connect: Callable[[], Link], clock: Clock, dialect: str, channel: int
+        self,
+        name: str,
+        connect: Callable[[], Link],
+        clock: Clock,
+        dialect: str,
+        channel: int,
+        drive: tuple[float, float, bool],
     ) -> None:
         super().__init__(name, connect, clock)
+        self._drive = drive  # low and high in volts, and whether into an open circuit
         self._dialect, self._words, self._channel = dialect, DIALECTS[dialect], channel
 
+    @staticmethod
+    def options_in(table: Any) -> dict[str, Any]:
+        drive = (table.low, table.high, table.impedance != 50)
+        return {"dialect": table.driver, "channel": table.channel, "drive": drive}
+
     def options(self) -> dict[str, Any]:
-        return {"dialect": self._dialect, "channel": self._channel}
+        return {"dialect": self._dialect, "channel": self._channel, "drive": self._drive}
 
     def greet(self) -> None:
         if self._words.has_error_queue:
@@ -193,9 +205,9 @@ class Generator(Instrument[Link]):
     def is_enabled(self) -> bool:
         return self._get(self._words.output, on_or_off)
 
-    def switch_on(self, low: float, high: float, open_circuit: bool, job: Job) -> None:
+    def switch_on(self, job: Job) -> None:
         """Set the wave up with the output off, since the load setting rescales the levels."""
-        words = self._words
+        words, (low, high, open_circuit) = self._words, self._drive
         self.switch_off()
         self._send(words.load + (words.open_circuit if open_circuit else "50"))
         self.confirm("high impedance", self._is_unloaded, open_circuit, job=job)

@@ -4,7 +4,8 @@ import math
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any, Generic, NamedTuple, TypeVar
+from functools import partial
+from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 from ...core import InputError
 from .._errors import InstrumentError
@@ -29,11 +30,25 @@ class Instrument(Generic[_Connection]):
 
     faults: tuple[type[Exception], ...] = (OSError,)
     """What its connection raises when it is lost."""
+    baud_rate: int | None = None
+    lacks: frozenset[str] = frozenset()
+    """Those of its role's signals that it has not."""
 
     def __init__(self, name: str, connect: Callable[[], _Connection], clock: Clock) -> None:
         self.name, self.clock, self._connect = name, clock, connect
         self.lock = threading.RLock()
         self._connection: _Connection | None = None
+
+    @classmethod
+    def from_table(cls, name: str, table: Any, hardware: Any) -> Self:
+        """How a bench makes the driver that an entry point names."""
+        link = partial(hardware.link, name, table, cls.baud_rate)
+        return cls(name, link, hardware.clock, **cls.options_in(table))
+
+    @staticmethod
+    def options_in(table: Any) -> dict[str, Any]:
+        """The arguments of this driver's own, from its table of a bench file."""
+        return {}
 
     def error(self, reason: str) -> InstrumentError:
         return InstrumentError(f"{self.name}: {reason}")

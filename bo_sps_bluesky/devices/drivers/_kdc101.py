@@ -8,7 +8,6 @@ from ._links import Link
 from ._motor import Motor, MotorState
 from ._waiting import Clock
 
-BAUD_RATE = 115200
 _HOST, _DEVICE, _HAS_PAYLOAD, _CHANNEL = 0x01, 0x50, 0x80, 1
 _START_UP, _IDENTIFY, _IDENTITY, _ENABLE, _KEEP_ALIVE = 0x0018, 0x0005, 0x0006, 0x0210, 0x0492
 _HOME, _MOVE, _STOP, _ASK_STATUS, _STATUS = 0x0443, 0x0453, 0x0465, 0x0490, 0x0491
@@ -22,11 +21,17 @@ _AT_LIMIT, _MOVING, _HOMED, _MOTION_ERROR = 0b11, 0b10_1111_0000, 1 << 10, 1 << 
 class Kdc101(Motor):
     """With a Z8 or Z9 actuator."""
 
+    baud_rate = 115200
+
     def __init__(
         self, name: str, connect: Callable[[], Link], clock: Clock, counts_per_mm: float
     ) -> None:
         super().__init__(name, connect, clock)
         self._counts_per_mm = counts_per_mm
+
+    @staticmethod
+    def options_in(table: Any) -> dict[str, Any]:
+        return {"counts_per_mm": table.counts_per_mm}
 
     def options(self) -> dict[str, Any]:
         return {"counts_per_mm": self._counts_per_mm}

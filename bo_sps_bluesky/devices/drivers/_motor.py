@@ -35,6 +35,16 @@ class Motor(Instrument[Link]):
     def stop(self) -> None:
         raise NotImplementedError
 
+    def position(self) -> float:
+        return self.state().position
+
+    def travel(self) -> tuple[float, float]:
+        """Not known: the bench file gives it."""
+        return 0.0, 0.0
+
+    def check(self, position: float) -> None:
+        """Nothing: the bench file's travel is all that is known."""
+
     def problems(self) -> list[str]:
         state = self.state()
         if state.fault:

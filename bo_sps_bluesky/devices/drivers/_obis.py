@@ -8,7 +8,6 @@ from ._instrument import Instrument, OffSwitch, number, on_or_off
 from ._links import Link
 from ._waiting import Job, wait_until
 
-BAUD_RATE = 115200
 _LONGEST_WARM_UP, _LONGEST_DELAY = 300.0, 30.0
 _FAULT, _EMITTING, _CDRH_DELAY, _HARDWARE_FAULT, _WARMING_UP = (1 << bit for bit in (0, 1, 4, 5, 8))
 _SUPPLY, _KEY_OFF, _INTERLOCK_OPEN, _HAS_REMOTE = (1 << bit for bit in (12, 25, 26, 31))
@@ -57,6 +56,8 @@ _Value = TypeVar("_Value")
 
 class Obis(Instrument[Link]):
     """Powers are in watts. The emission delay (CDRH) is never switched off."""
+
+    baud_rate = 115200
 
     def greet(self) -> None:
         with self.talking() as link:

@@ -9,7 +9,6 @@ from ._instrument import Instrument, number, on_or_off
 from ._links import Link
 from ._waiting import Job, wait_until
 
-BAUD_RATE = 115200
 _LONGEST_TURN_ON = 15.0
 
 _Value = TypeVar("_Value")
@@ -21,6 +20,8 @@ def _leading_number(text: str) -> float:
 
 class S4fc(Instrument[Link]):
     """Currents are in amperes and powers in watts. Nothing is ever saved to its memory."""
+
+    baud_rate = 115200
 
     def greet(self) -> None:
         with self.talking() as link:

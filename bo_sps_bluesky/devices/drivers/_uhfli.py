@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from fractions import Fraction
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -67,6 +67,20 @@ class Uhfli(Instrument[Any]):
         self._oscillator, self._bins = 0, _USUAL_BINS
         self.go_dark: Callable[[], bool] = lambda: False
         """Switches the bench's light off, and says whether any was on."""
+
+    @classmethod
+    def from_table(cls, name: str, table: Any, hardware: Any) -> Self:
+        wiring = Wiring(
+            table.serial.lower(),
+            table.interface,
+            table.unit,
+            table.reference_input,
+            table.trigger_level,
+            table.range,
+            table.impedance == 50,
+            table.trigger_impedance == 50,
+        )
+        return cls(name, hardware.session, hardware.clock, wiring)
 
     def options(self) -> dict[str, Any]:
         return {"wiring": asdict(self._wiring)}

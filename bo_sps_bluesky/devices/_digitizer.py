@@ -1,0 +1,257 @@
+"""Any digitizer as a source of waveforms."""
+
+import time
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from ophyd import Component
+
+from ..core import Array, InputError
+from ._errors import InstrumentError, NoReferenceError
+from ._foreign.detector import FEWEST_BINS, Detector
+from ._foreign.device import signals_of
+from ._foreign.folding import Fold, fundamental, share_of_power, true_frequency
+from ._signals import BenchDevice, Held, Reading
+from ._tasks import Task
+from .drivers._waiting import Job
+
+_FEWEST_SAMPLES = 4  # in a period
+_REFERENCE_SHARE = 0.1  # of its variance, in the fundamental: a square wave has 0.81
+_CLEAR_SIGNAL = 30  # times its noise, before a signal may say how far off the clock is
+_DETUNING = 1.37e-3  # more than two clocks differ by, and no round number
+
+
+class _Traces(Detector):
+    def ask_something(self) -> None:
+        self.number("rate")
+
+    def take(self, seconds: float, job: Job) -> tuple[dict[str, Array], float]:
+        """One trace of each channel, and the samples a second."""
+        self.acquire(seconds, job)
+        traces = {key: self.array(key) for key in self.signals if key != "rate"}
+        for key, trace in traces.items():
+            if not np.isfinite(trace).all() or len(trace) != len(traces["samples"]):
+                raise self.error(f"its {key} must be finite, and all its traces of one length")
+        if not (rate := self.number("rate")) > 0:
+            raise self.error(f"its rate is {rate:g} samples a second")
+        return traces, rate
+
+
+def _averages(key: str) -> Component:
+    return Component(
+        Reading, read=lambda self: self._result(key), length=lambda self: self.bins, units="V"
+    )
+
+
+class Digitizer(BenchDevice):
+    """A `WaveformSource` that folds a digitizer's long traces into one period.
+
+    Each trigger takes traces until they hold `averaging` seconds, or that long has passed.
+    Memory does not grow with their number. The digitizer's clock may be up to 0.1 % off.
+
+    Parameters
+    ----------
+    detector : ophyd or ophyd-async device
+        Each of its triggers takes one trace, of at least a period and 4 samples a period.
+    samples : str or signal, optional
+        The probe's trace, or the name of the detector's attribute that has it.
+    rate : str, signal or float, optional
+        Samples a second.
+    reference : str or signal, optional
+        A trace of the generator's output, which gives the phase. By default the detector's
+        `reference`. With none, every trace must be triggered by the generator's edge.
+    pump : str or signal, optional
+        A trace of the reflected pump, for the calibrations that need it. By default the
+        detector's `pump`, if it has one.
+    bins : int, optional
+        In the period.
+    timeout : float, optional
+        Seconds to wait for a trace to be read.
+    name : str, optional
+        Of this device.
+
+    Raises
+    ------
+    InputError
+        If the detector lacks a signal.
+
+    Examples
+    --------
+    >>> from ophyd import Component, Device, Signal
+    >>> class Scope(Device):
+    ...     ch1 = Component(Signal, value=np.sin(2 * np.pi * 1234 * np.arange(10**5) / 1e6))
+    >>> pwa = Digitizer(Scope(name="scope"), samples="ch1", rate=1e6, bins=64)
+    >>> pwa.modulation.put(1234)
+    >>> pwa.averaging.put(0.1)
+    >>> pwa.trigger().wait()
+    >>> print(pwa.waveform.get()[[0, 16, 48]].round(2))
+    [ 0.05  1.   -1.  ]
+    """
+
+    waveform = _averages("samples")
+    pump_waveform = _averages("pump")
+    duration = Component(Reading, read=lambda self: self._result("duration"), units="s")
+    averaging = Component(Held, value=1.0, units="s", limits=(0, 86400), kind="config")
+    modulation = Component(Held, units="Hz", kind="omitted", doc="a bench sets it")
+
+    def __init__(
+        self,
+        detector: Any,
+        *,
+        samples: Any = None,
+        rate: Any = None,
+        reference: Any = None,
+        pump: Any = None,
+        bins: int = 512,
+        timeout: float = 10.0,
+        name: str = "digitizer",
+    ) -> None:
+        if not (isinstance(bins, int) and FEWEST_BINS <= bins <= 2**16):
+            raise InputError(f"{name}: bins must be a whole number from 16 to 65536, not {bins!r}")
+        if not callable(getattr(detector, "trigger", None)):
+            raise InputError(f"{name}: {type(detector).__name__} has no `trigger`")
+        given = {"samples": samples, "rate": rate, "reference": reference, "pump": pump}
+        names = {key: each for key, each in given.items() if isinstance(each, str)}
+        others = {k: v for k, v in given.items() if v is not None and k not in names}
+        signals = signals_of(name, detector, "digitizer", names, others)
+        if "rate" not in signals:
+            raise InputError(f"{name}: needs `rate`, in samples a second: a signal or a number")
+        self.bins, self.traces = bins, _Traces(name, detector, signals, timeout)
+        self._results: dict[str, Any] = {}
+        self._clock = 1.0  # the frequency that the digitizer sees, over the generator's
+        super().__init__(name=name)
+        self.pump_waveform.is_available = "pump" in signals
+
+    def _result(self, key: str) -> Any:
+        if not self._results:
+            raise InstrumentError(f"{self.name}: has no waveform to read: trigger it first")
+        return self._results[key]
+
+    def identity(self) -> str:
+        """Say what the detector is, once it has answered.
+
+        Returns
+        -------
+        str
+        """
+        return f"{self.traces.identity()}, folded into {self.bins} bins"
+
+    def problems(self) -> list[str]:
+        """Say what would stop a measurement, if the detector can tell.
+
+        Returns
+        -------
+        list of str
+        """
+        return self.traces.problems()
+
+    def usable_frequency(self, hertz: float) -> float:
+        """Detune a frequency at which the samples would fall on too few phases.
+
+        Parameters
+        ----------
+        hertz : float
+            The frequency that is wanted.
+
+        Returns
+        -------
+        float
+            That, or one 0.137 % lower.
+        """
+        rate = self.traces.number("rate")
+        phases = (Fraction(f"{hertz:.12g}") / Fraction(f"{rate or 1:.12g}")).denominator
+        return float(f"{hertz * (1 - _DETUNING):.7g}") if phases < 20 * self.bins else hertz
+
+    def _nominal(self, hertz: float, rate: float, length: int) -> float:
+        """In cycles a sample."""
+        if rate < _FEWEST_SAMPLES * hertz or length * hertz < 0.999 * rate:
+            raise self.traces.error(
+                f"its traces of {length} samples at {rate:.6g} a second hold "
+                f"{length * hertz / rate:.3g} periods of {hertz:.6g} Hz, with {rate / hertz:.3g} "
+                f"samples in each. They need at least one period, of {_FEWEST_SAMPLES} samples"
+            )
+        return hertz / rate
+
+    def _lock(self, reference: Array, nominal: float, hertz: float) -> tuple[float, float]:
+        """The frequency, and the first sample's phase since a square wave's rise."""
+        frequency = true_frequency(reference, nominal)
+        amplitude = fundamental(reference, frequency)
+        if share_of_power(reference, amplitude) < _REFERENCE_SHARE:
+            raise NoReferenceError(
+                f"{self.name}: its reference channel shows no wave within 0.1 % of {hertz:.8g} Hz. "
+                "Check the cable from the generator, and the digitizer's rate"
+            )
+        return frequency, float(np.angle(amplitude)) / (2 * np.pi) + 0.25
+
+    def _learn_clock(self, traces: Mapping[str, Array], nominal: float) -> None:
+        """With no reference only the signal shows the clock. A faint one leaves it as last seen."""
+        best = _CLEAR_SIGNAL**2.0
+        for trace in traces.values():
+            frequency = true_frequency(trace, nominal)
+            share = share_of_power(trace, fundamental(trace, frequency))
+            if (clearness := len(trace) * share / max(1 - share, 1e-9)) > best:
+                best, self._clock = clearness, frequency / nominal
+
+    def _acquire(self, seconds: float, hertz: float, job: Job) -> None:
+        if not hertz > 0:
+            raise InputError(f"{self.name}: set its `modulation` to the generator's frequency")
+        channels = [key for key in ("samples", "pump") if key in self.traces.signals]
+        folds, sums = {key: Fold(self.bins) for key in channels}, dict[str, Array]()
+        started, held, count = time.monotonic(), 0.0, 0
+        while not count or (done := max(held, time.monotonic() - started)) < 0.999 * seconds:
+            job.report(done / seconds if count else 0.0)
+            traces, rate = self.traces.take(seconds, job)
+            length = len(traces["samples"])
+            nominal = self._nominal(hertz, rate, length)
+            if "reference" in traces:
+                timing = self._lock(traces["reference"], nominal, hertz)
+                for key, fold in folds.items():
+                    fold.add(traces[key], *timing)
+            elif sums and len(sums["samples"]) != length:
+                raise self.traces.error("its traces changed their length during an average")
+            else:  # all start at the same phase, so they are summed first and folded once
+                sums = {key: sums.get(key, 0.0) + traces[key] for key in channels}
+            held, count = held + length / rate, count + 1
+        self._learn_clock(sums, nominal)
+        for key, total in sums.items():
+            folds[key].add(total / count, nominal * self._clock)
+        results = {key: fold.waveform() for key, fold in folds.items()}
+        if (filled := np.isfinite(results["samples"]).sum()) < FEWEST_BINS:
+            raise self.traces.error(f"only {filled} bins were filled: detune the frequency")
+        self._results = results | {"duration": held}
+
+    def trigger(self) -> Task:
+        """Start to average one waveform.
+
+        Returns
+        -------
+        ophyd status
+        """
+        self.stop()
+        self._results, settings = {}, (self.averaging.get(), self.modulation.get())
+        return self.tasks.start("waveform", lambda job: self._acquire(*settings, job))
+
+    def stop(self, *, success: bool = False) -> None:
+        """Stop averaging.
+
+        Parameters
+        ----------
+        success : bool, optional
+            Ignored: either way there is then no waveform to read.
+        """
+        self.tasks.cancel()
+        self.tasks.join()
+
+    def unstage(self) -> list[object]:
+        """Stop averaging, and unstage the detector.
+
+        Returns
+        -------
+        list
+            What was unstaged.
+        """
+        self.stop()
+        self.traces.release()
+        return list(super().unstage())

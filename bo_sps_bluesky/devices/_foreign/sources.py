@@ -1,0 +1,102 @@
+"""Someone else's laser, shutter or generator."""
+
+import math
+import threading
+from concurrent.futures import Future, wait
+from contextlib import suppress
+from typing import Any
+
+from .._errors import InstrumentError
+from .._roles import SIGNALS
+from ..drivers._instrument import SETTLING
+from ..drivers._waiting import Clock, Job, wait_until
+from .calls import finish
+from .device import Foreign
+from .making import Blueprint
+
+_LONGEST_TURN_ON, _LONGEST_READBACK = 300.0, 30.0
+_PLAIN_PVS = ("ophyd.signal.EpicsSignal", "ophyd.areadetector.base.EpicsSignalWithRBV")
+_NEVER = {"pump": (), "probe": ("current",), "generator": ("low", "high")}
+
+
+class ForeignSource(Foreign):
+    """Its name is its role. With no `enabled` it is taken to be on, and never switched."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.lacks = {*SIGNALS[self.name], *_NEVER[self.name]} - set(self.signals)
+        if self.name == "pump" and not self.can_set("power"):
+            self.lacks.add("power")
+        self._lock = threading.Lock()
+        self._switching_on: Future[Any] | None = None
+
+    def ask_something(self) -> None:
+        for key in self.signals:
+            self.is_enabled() if key == "enabled" else self.number(key)
+
+    def is_enabled(self) -> bool:
+        if "enabled" not in self.signals:
+            return True
+        value = self.value_of(self.signals["enabled"])
+        if isinstance(value, str) or value not in (0, 1):
+            raise self.error(f"its enabled reads {value!r:.40}, but must be 0 or 1")
+        return bool(value)
+
+    is_emitting = is_enabled
+
+    def switch_on(self, job: Job) -> None:
+        with self._lock:  # so that an OFF which follows a cancellation knows of this ON
+            job.check()
+            self._switching_on = switching = self.send("enabled", 1)
+        finish(self.name, switching, _LONGEST_TURN_ON, job)
+        if not wait_until(self.is_enabled, Clock(), _LONGEST_READBACK, job):
+            raise self.error("was switched on, but reads back as off. Check its key and interlock")
+
+    def _send_off(self) -> None:
+        finish(self.name, self.send("enabled", 0), self.timeout)
+
+    def switch_off(self) -> None:
+        with self._lock:
+            switching, self._switching_on = self._switching_on, None
+        if switching is not None and not switching.done():
+            # That ON may yet land after an OFF, so another follows whenever it does.
+            with suppress(InstrumentError):
+                self._send_off()
+            if not wait([switching], self.timeout).done:
+                self._switching_on = switching
+                switching.add_done_callback(lambda _: self._undo_if_latest(switching))
+                raise self.error("has not finished switching on, so its state is not known")
+        self._send_off()
+        if not wait_until(lambda: not self.is_enabled(), Clock(), SETTLING):
+            raise self.error("was switched off, but reads back as on")
+
+    def _undo_if_latest(self, switching: "Future[Any]") -> None:
+        if self._switching_on is switching:
+            self.send("enabled", 0)
+
+    def off_switch(self) -> Blueprint | None:
+        """How another process can reach `enabled`, if it can."""
+        switch = self.signals.get("enabled")
+        if f"{type(switch).__module__}.{type(switch).__name__}" in _PLAIN_PVS:
+            names = {"read_pv": switch.pvname, "write_pv": switch.setpoint_pvname}  # type: ignore[union-attr]
+            return Blueprint("ophyd:EpicsSignal", self.name, "", names, {})
+        is_importable = self.blueprint and not self.blueprint.factory.startswith("__main__:")
+        return self.blueprint if switch is not None and is_importable else None
+
+    def power(self) -> float:
+        return self.number("power")
+
+    def set_power(self, watts: float, job: Job) -> None:
+        self.put("power", watts, job)
+
+    def frequency(self) -> float:
+        return self.number("frequency")
+
+    def set_frequency(self, hertz: float, job: Job) -> None:
+        self.put("frequency", hertz, job)
+
+    def duty(self) -> float:
+        return self.number("duty") if "duty" in self.signals else math.nan
+
+    def set_duty(self, fraction: float, job: Job) -> None:
+        self.put("duty", fraction, job)
