@@ -37,7 +37,7 @@ def has_ended(process):
     return True
 
 
-def _free_port():
+def free_port():
     with socket.create_server(("127.0.0.1", 0)) as probe:
         return probe.getsockname()[1]
 
@@ -72,7 +72,7 @@ class Launchers(ExitStack):
     def _start_queue_server(self):
         from bluesky_queueserver import ZMQCommSendThreads
 
-        redis, address = str(_free_port()), f"tcp://127.0.0.1:{_free_port()}"
+        redis, address = str(free_port()), f"tcp://127.0.0.1:{free_port()}"
         self._start(
             ["redis-server", "--bind", "127.0.0.1", "--port", redis, "--save", ""], cwd=self._folder
         )
