@@ -3,8 +3,8 @@
 import logging
 import os
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from datetime import UTC, datetime
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -12,24 +12,22 @@ from ophyd import Component, Device
 
 from ..core import BoSpsError, InputError, spell_out_unprintable
 from ..data import Keys
-from ..data.internal import BeamOverlap, Finding, OffsetMap, SpotRadii, bench_note
+from ..data.internal import BeamOverlap, Finding, OffsetMap, SpotRadii
 from ._bench_file import LARGEST_POWER, BenchFile, MotorTable, PlaneTable
 from ._calibration import Calibration, no_calibrations
 from ._errors import InstrumentError
-from ._foreign.making import Blueprint
 from ._given import hardware_of
 from ._hardware import Hardware
 from ._positioners import Axis, PlanePositioner
 from ._pwa import WaveformAnalyzer
 from ._safety.light import Light
-from ._safety.watchdog_process import Target
+from ._safety.precautions import check_before_light, guarded_sources, watchdog_targets
 from ._signals import Held
 from ._sources import FunctionGenerator, ProbeLaser, PumpLaser
 from ._spot import SpotSelector
 from ._status import states, what_it_lacks
 from ._transcript import transcript
 from .drivers._instrument import Instrument
-from .drivers._waiting import Job
 
 if TYPE_CHECKING:
     from ..storage import Catalog
@@ -232,14 +230,14 @@ class Bench(Device):
         self._light = Light(
             self._sources,
             (self.pwa, *self._movers),
-            self._check_before_light,
-            self._watchdog_targets,
+            partial(check_before_light, self),
+            partial(watchdog_targets, self, self._hardware),
             file.watchdog.timeout,
         )
         for source in sources:
             source.light = self._light
         self.pwa.driver.go_dark = self._light.go_dark
-        unguarded = [each.name for each in self._guarded() if each.driver.off_switch() is None]
+        unguarded = [x.name for x in guarded_sources(self) if x.driver.off_switch() is None]
         self.lacks = what_it_lacks(self, unguarded)
 
     def __repr__(self) -> str:
@@ -285,16 +283,6 @@ class Bench(Device):
         """Each part's state in words, as its instrument reports it now."""
         return states(self)
 
-    def note(self) -> str:
-        """What a run of a stock plan records of this bench, so that it can be fitted."""
-        file = self.description
-        return bench_note(file.name, self.simulated, file.ambient, self.calibrations)
-
-    def check_light(self) -> None:
-        """Raise InstrumentError if a source that should be on has gone off."""
-        for source in self._sources:
-            source.check_still_on()
-
     def transcript(self) -> str:
         """Every byte of a check, to and from each instrument, with no address or secret."""
         ours = [each for each in self._instruments if isinstance(each, Instrument)]
@@ -317,41 +305,6 @@ class Bench(Device):
         for mover in self._movers:
             mover.give_up()
         return self._light.make_safe()
-
-    def _guarded(self) -> list[Any]:
-        """The sources that the watchdog should cover."""
-        is_watched = self.description.watchdog.enabled and not self.simulated
-        return [each for each in self._sources if is_watched and each is not self.probe]
-
-    def _watchdog_targets(self) -> list[Target]:
-        targets, tables = [], self.description.addressed()
-        for source in self._guarded():
-            if isinstance(switch := source.driver.off_switch(), Blueprint):
-                targets.append(Target(source.name, blueprint=switch))
-            elif switch is not None:
-                port = self._hardware.port(tables[source.name], source.driver.baud_rate)
-                targets.append(Target(source.name, port, switch))
-        return targets
-
-    def _check_before_light(self, source: object, job: Job) -> None:
-        """Find in the dark whatever would stop a measurement."""
-        analyzer, generator = self.pwa.driver, self.generator
-        if not self._light.is_staged:  # lit by hand, perhaps with no analyzer at all
-            if not self.is_lit and isinstance(analyzer, Instrument):
-                with suppress(InstrumentError):
-                    analyzer.identity()  # since it never connects in the light
-            return
-        for device in () if self.is_lit else (self.pump, generator, self.probe, self.pwa):
-            for problem in device.driver.problems():
-                raise device.driver.error(problem)
-        has_reference = generator.should_be_on or not generator.enabled.is_available
-        if source is self.pump and has_reference and not generator.tasks.is_busy:
-            hertz = generator.driver.frequency()
-            try:
-                analyzer.lock_to(hertz, round(self.pwa.channel.get()), job)
-            except InstrumentError:
-                if not abs(generator.driver.frequency() - hertz) > 0:  # or the plan has moved on
-                    raise
 
     def stage(self) -> list[Any]:
         spell_out_unprintable()  # output may have been redirected since the import

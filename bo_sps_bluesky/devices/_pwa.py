@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, Protocol
+from typing import Any
 
 from ophyd import Component
 
 from ..core import BoSpsError
+from ..data.internal import bench_note
 from ._errors import InstrumentError, NoReferenceError
 from ._signals import BenchDevice, Held, Note, Reading
 from ._tasks import Task
@@ -17,16 +18,10 @@ from .drivers._waiting import Job
 _FIRST_LOOK = 1 / 16  # of the longest time, when averaging to a signal-to-noise ratio
 
 
-class _Bench(Protocol):
-    """What a waveform needs of the rest of the bench."""
-
-    generator: Any
-    offset: Any
-    spot: Any
-
-    def check_light(self) -> None: ...
-
-    def note(self) -> str: ...
+def _note(bench: Any) -> str:
+    """What a run of a stock plan records of the bench, so that it can be fitted."""
+    file = bench.description
+    return bench_note(file.name, bench.simulated, file.ambient, bench.calibrations)
 
 
 def _setting(name: str, units: str, precision: int = 2) -> Component:
@@ -70,9 +65,9 @@ class WaveformAnalyzer(BenchDevice):
     averaging = Component(Held, value=1.0, units="s", limits=(1e-3, 86400), kind="omitted")
     target_snr = Component(Held, value=0.0, limits=(0, 1e9), kind="omitted", doc="0: none")
     channel = Component(Held, value=0.0, limits=(0, 1), precision=0, kind="config", doc="0 or 1")
-    bench = Component(Note, read=lambda self: self._bench.note(), kind="config")
+    bench = Component(Note, read=lambda self: _note(self._bench), kind="config")
 
-    def __init__(self, driver: Any, bench: _Bench, channel: int, *, name: str = "pwa") -> None:
+    def __init__(self, driver: Any, bench: Any, channel: int, *, name: str = "pwa") -> None:
         self.driver, self._bench = driver, bench
         self.settings: dict[str, float] = {}
         self._shot: Shot | None = None
@@ -139,7 +134,9 @@ class WaveformAnalyzer(BenchDevice):
         shot = self._average(longest, target, channel, job)
         settings = self._read_settings()
         try:
-            self._bench.check_light()  # so that one taken partly in the dark is never read
+            # So that one taken partly in the dark is never read.
+            for source in (self._bench.pump, self._bench.generator, self._bench.probe):
+                source.check_still_on()
         finally:
             job.check()
         self._shot, self.settings = shot, settings
