@@ -55,9 +55,47 @@ class _Part(Component):
 
 
 class Bench(Device):
-    """The instruments of a bench file. Building one makes no light and no motion.
+    """A bench's instruments as one ophyd device. Building one makes no light and no motion.
 
-    While it is staged, any pause or end of a plan switches its light off.
+    While it is staged, as by `with_light`, any pause or end of a plan switches its light off.
+    Make one with `load` or `from_devices`.
+
+    Parameters
+    ----------
+    description : BenchFile
+        Which instruments there are. They are connected on first use.
+    hardware : optional
+        How they are reached. Only the simulator and `from_devices` give it.
+    name : str, optional
+        Of the ophyd device. Its parts keep their own.
+
+    Attributes
+    ----------
+    pump, probe, generator : device
+        Each has `enabled`. They also have `power` (W), `current` (A) and `frequency` (Hz).
+    pwa : device
+        The detector. Each trigger averages one `waveform` for `averaging` seconds.
+    offset, sample_stage : device
+        Set to (x, y) in µm, or by `x`, `y`, `distance` and `angle`. With no stage, that is None.
+    spot : device
+        Set to a place's name. It reads the radii in µm.
+    lacks : dict
+        What its devices cannot do, such as "pump.power", each with what that means for a run.
+    simulated : bool
+        Whether its instruments are emulators.
+
+    Raises
+    ------
+    InputError
+        If the description is of a simulated bench, or names a class that cannot be made.
+
+    Examples
+    --------
+    >>> from bo_sps_bluesky.sim import simulated_bench
+    >>> bench = simulated_bench()
+    >>> bench.offset.set((20, 0)).wait()
+    >>> bench.status()["offset"]
+    '(20.00, 0.00) µm'
     """
 
     pump: Any = _Part(PumpLaser)
@@ -96,12 +134,41 @@ class Bench(Device):
         self.component_names = tuple(self._sig_attrs)
 
     def walk_subdevices(self, *, include_lazy: bool = False) -> Any:
-        """Yield the name and the device of each part, as ophyd does."""
+        """Walk the parts, as ophyd does.
+
+        Parameters
+        ----------
+        include_lazy : bool, optional
+            Ignored: every part exists from the start.
+
+        Returns
+        -------
+        iterator
+            The dotted name and the device of each.
+        """
         return super().walk_subdevices()  # it would go by the class, stage or no stage
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """The real bench of a bench file, connected."""
+        """Open the real bench of a bench file.
+
+        Parameters
+        ----------
+        path : str or path
+            The bench file.
+
+        Returns
+        -------
+        Bench
+            Connected.
+
+        Raises
+        ------
+        InputError
+            If the file is wrong, or is of a simulated bench.
+        InstrumentError
+            Naming each instrument that does not answer.
+        """
         bench = cls(BenchFile.load(path))
         bench.connect()
         return bench
@@ -244,7 +311,13 @@ class Bench(Device):
         return f"<{'simulated' if self.simulated else 'real'} bench {self.description.name!r}>"
 
     def check(self) -> list[dict[str, Any]]:
-        """Each instrument's `name`, `identity`, `ok` and `problem`, with no light and no motion."""
+        """Ask each instrument what would stop a measurement, with no light and no motion.
+
+        Returns
+        -------
+        list of dict
+            Each instrument's `name`, `identity`, `ok` and `problem`.
+        """
         rows = []
         for instrument in self._instruments:
             identity = None
@@ -264,7 +337,13 @@ class Bench(Device):
         return rows
 
     def connect(self) -> None:
-        """Raise InstrumentError unless every instrument answers."""
+        """Connect to every instrument.
+
+        Raises
+        ------
+        InstrumentError
+            Naming each one that does not answer.
+        """
         silent = [
             f"{row['name']}: {row['problem']}" for row in self.check() if row["identity"] is None
         ]
@@ -273,18 +352,36 @@ class Bench(Device):
             raise InstrumentError("\n".join(silent))
 
     def identities(self) -> dict[str, str]:
-        """What each instrument said it is when last asked. Once connected, nothing is sent."""
+        """Say what each instrument is. Once connected, this sends nothing.
+
+        Returns
+        -------
+        dict
+            By instrument, its answer when it was last asked.
+        """
         for instrument in self._instruments:
             if instrument.name not in self._identities:
                 self._identities[instrument.name] = instrument.identity()
         return dict(self._identities)
 
     def status(self) -> dict[str, str]:
-        """Each part's state in words, as its instrument reports it now."""
+        """Ask each part for its state.
+
+        Returns
+        -------
+        dict
+            By part, its state in words, or the error that asking gave.
+        """
         return states(self)
 
     def transcript(self) -> str:
-        """Every byte of a check, to and from each instrument, with no address or secret."""
+        """Connect afresh to each instrument that has a driver of ours, and record a check.
+
+        Returns
+        -------
+        str
+            Every byte to and from each, as lines of JSON, with no address or secret.
+        """
         ours = [each for each in self._instruments if isinstance(each, Instrument)]
         return transcript(ours, self.description.to_dict(), simulated=self.simulated)
 
@@ -301,18 +398,43 @@ class Bench(Device):
         return self._light.is_lit
 
     def make_safe(self) -> list[str]:
-        """Switch the light off and stop everything, whatever fails. Returns the failures."""
+        """Switch the light off and stop everything, whatever fails. Any thread may call it.
+
+        Returns
+        -------
+        list of str
+            A message for each source that may still be on.
+        """
         for mover in self._movers:
             mover.give_up()
         return self._light.make_safe()
 
     def stage(self) -> list[Any]:
+        """Begin a plan, at whose pause or end the light goes off.
+
+        Returns
+        -------
+        list
+            The bench.
+        """
         spell_out_unprintable()  # output may have been redirected since the import
         self.pwa.driver.forget_settings()
         self._light.stage()
         return [self]
 
     def unstage(self) -> list[Any]:
+        """End a plan: switch the light off, and stop everything.
+
+        Returns
+        -------
+        list
+            The bench.
+
+        Raises
+        ------
+        InstrumentError
+            If a source may still be on, or the watchdog has acted.
+        """
         try:
             self._light.unstage()
         finally:
@@ -320,13 +442,27 @@ class Bench(Device):
         return [self]
 
     def pause(self) -> None:
+        """Switch the light off, and remember what was on."""
         self._light.pause()
 
     def resume(self) -> Any:
+        """Bring the light back, once every suspender is clear.
+
+        Returns
+        -------
+        awaitable or None
+            What a RunEngine that is ending a suspension waits for.
+        """
         return self._light.resume()
 
     def use_catalog(self, catalog: "Catalog") -> None:
-        """Take up this bench's stored calibrations, and keep new ones and campaigns there."""
+        """Take up this bench's stored calibrations, and keep new ones and campaigns there.
+
+        Parameters
+        ----------
+        catalog : Catalog
+            An open catalog.
+        """
         self.catalog = catalog
         for record in catalog.calibrations(bench=self.description.name, simulated=self.simulated):
             self._apply(Calibration.from_dict(record, source="a stored calibration"))
@@ -344,7 +480,29 @@ class Bench(Device):
     def calibrate(
         self, kind: str, run: str, values: Finding | dict[str, Any], place: str = ""
     ) -> Calibration:
-        """Put a plan's finding in force, and store it."""
+        """Put a plan's finding in force, and store it.
+
+        Parameters
+        ----------
+        kind : str
+            The kind of calibration.
+        run : str
+            The uid of the run that found it.
+        values : Finding or dict
+            What was found, in SI units.
+        place : str, optional
+            The name of the spot that it is for.
+
+        Returns
+        -------
+        Calibration
+            As it was stored.
+
+        Raises
+        ------
+        InputError
+            If the values are not of that kind.
+        """
         calibration = Calibration(
             kind=kind,
             place=place,

@@ -221,7 +221,43 @@ class WatchdogTable(Value):
 
 
 class BenchFile(Value):
-    """All that is needed to build a bench."""
+    """All that is needed to build a bench. The manual's page on instruments has each table's keys.
+
+    Parameters
+    ----------
+    name : str
+        Stored calibrations go by it.
+    visa_library : str, optional
+        "@py" for pyvisa-py, or "" for an installed VISA.
+    ambient : {"air", "vacuum"}, optional
+        What lies over samples that do not say.
+    pump, generator, pwa : dict
+        Each one's driver, address and limits.
+    probe : dict, optional
+        The same. With none, the probe is taken to be on.
+    offset : dict
+        Two actuators, and the matrix that takes their positions to µm.
+    spot : dict
+        The spot sizes, and any positioner that changes them.
+    stage : dict, optional
+        As `offset`, for the sample.
+    calibration : dict, optional
+        The uncertainties that are assumed until they are measured.
+    watchdog : dict, optional
+        `enabled`, and `timeout` in s.
+    simulator : dict, optional
+        If it is there, every instrument is emulated.
+
+    Raises
+    ------
+    InputError
+        Naming the table and the key that is wrong.
+
+    Examples
+    --------
+    >>> BenchFile.load("devices/paper-bench.toml").pump.max_power
+    0.05
+    """
 
     name: str = Field(min_length=1, max_length=200, description="stored calibrations go by it")
     visa_library: str = Field(default="@py", description='"" for an installed VISA, such as NI\'s')
@@ -245,7 +281,12 @@ class BenchFile(Value):
         return self
 
     def addressed(self) -> Mapping[str, DeviceTable]:
-        """The table of each instrument but the analyzer, by the name that messages call it."""
+        """The table of each instrument but the analyzer, by the name that messages call it.
+
+        Returns
+        -------
+        dict
+        """
         sources = {"pump": self.pump, "probe": self.probe, "generator": self.generator}
         tables: dict[str, DeviceTable] = {name: each for name, each in sources.items() if each}
         for name, plane in (("offset", self.offset), ("stage", self.stage)):

@@ -4,7 +4,13 @@ from ..core import BoSpsError
 
 
 class InstrumentError(BoSpsError):
-    """An instrument is silent, refuses, or reports a fault. The message starts with its name."""
+    """An instrument is silent, refuses, or reports a fault. The message starts with its name.
+
+    Examples
+    --------
+    >>> isinstance(InstrumentError("pump: its interlock is open"), BoSpsError)
+    True
+    """
 
 
 class NoReferenceError(InstrumentError):
