@@ -7,7 +7,7 @@ from typing import Any, Literal
 Verdict = Literal["sound", "unchecked", "suspect"]
 MEANINGS: dict[Verdict, str] = {
     "sound": "the data agree with the model and with each other",
-    "unchecked": "no fault is seen, but these data could not show one that would matter",
+    "unchecked": "the model fits, but these data could not show every fault that would matter",
     "suspect": "the data contradict the model or each other",
 }
 
@@ -20,7 +20,7 @@ class Diagnosis:
     ----------
     cause : str
         Such as "leak", "high_pass", "mains", "edges", "zero", "duty", "odd_dataset", "air" or
-        "unexplained". The manual's page on faults lists them all.
+        "unexplained". The manual's page of symptoms lists them all.
     message : str
         What was seen, how far it moved the result, and what to do at the bench.
     datasets : list of str
