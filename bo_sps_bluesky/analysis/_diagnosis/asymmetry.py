@@ -156,8 +156,8 @@ def about_asymmetry(readings: dict[str, Alternative], solution: Solution) -> str
     parts = []
     for key, reading in readings.items():
         largest = max(reading.parameters.values(), key=lambda e: abs(e.value), default=None)
-        size = f"{largest.name.rpartition('.')[2]} = {largest}, " if largest else ""
+        size = f"{' '.join(largest.in_words()[::2]).strip()}, " if largest else ""
         parts.append(f"{nouns[key]} ({size}residual {reading.quality:.2f})")
     turned = _on_turning(readings["zero"], solution) if "zero" in readings else None
-    advice = "To tell the bench from the crystal, turn the sample by 180° and fit both runs."
+    advice = "To tell which, turn the sample by 180° and fit both runs."
     return f"It reads as {'; or '.join(parts)}. {turned or advice}"

@@ -11,7 +11,7 @@ from ...data import Measurement, Waveform
 from .._objective.noise import FALSE_ALARM, estimate_noise, prior_precision
 from .._solver.solve import Solution
 from .check import Case, Check, Remedy, also_fitting, slopes_by
-from .evidence import Evidence, Signature
+from .evidence import Evidence, Linearised, Signature
 
 ZERO = ("bench.zero_x", "bench.zero_y")
 _NEGLIGIBLE_ZERO = 2e-3  # of the spot radius
@@ -64,6 +64,29 @@ def _misplaced_zeros(solution: Solution) -> list[str]:
     return sorted({name for name, index in spanned if index in probes})
 
 
+def _differing_zeros(case: Case) -> list[str]:
+    """The same where runs share the zero, and may each be off in a way that the others cancel."""
+    problem, space = case.solution.problem, case.solution.problem.space
+    stated = space.sample.inputs()
+    least = _NEGLIGIBLE_ZERO * min(min(term.dataset.spot) for term in problem.terms)
+    names, signature = [], []
+    for group, measurement in enumerate(problem.measurements):
+        for name in (ZERO[axis] for axis in paired_axes(measurement)):
+            index = space.index(name, group)
+            if index is not None and index >= space.moved and space.variables[index].groups[1:]:
+                unit = max(least, 2 * stated.get(name, 0)) / (space.variables[index].scale or 1)
+                slopes = slopes_by(case.solution, index).items()
+                names.append(name)
+                signature.append(
+                    {n: unit * s for n, s in slopes if problem.terms[n].group == group}
+                )
+    if not signature:
+        return []
+    evidence = Linearised(case.solution, case.solution.noise.effective).test(signature)
+    is_real = evidence.is_significant and np.abs(evidence.amplitudes).max() > 1
+    return sorted(set(names)) if is_real else []
+
+
 def turned_pairs(measurements: tuple[Measurement, ...]) -> list[tuple[int, int]]:
     """The measurements of one face between which the sample was turned by 180°."""
     faces = [{dataset.axes for dataset in each.datasets} for each in measurements]
@@ -93,13 +116,15 @@ class Zero(Check):
 
     def remedies(self, case: Case, evidence: Evidence | None) -> Iterator[Remedy]:
         problem = case.solution.problem
-        if problem.space.sample.options.check_offsets and (
-            names := _misplaced_zeros(case.solution)
+        if not problem.space.sample.options.check_offsets:
+            return
+        # Each run was aligned by itself. But zeros of their own would undo what turning shows.
+        is_shared = problem.space.sample.flux == "paper" and turned_pairs(problem.measurements)
+        if names := _misplaced_zeros(case.solution) or (
+            [] if is_shared else _differing_zeros(case)
         ):
-            # Each run was aligned by itself. But zeros of their own would undo what turning shows.
-            is_shared = problem.space.sample.flux == "paper" and turned_pairs(problem.measurements)
             keys = (name.removeprefix("bench.") for name in names)
             yield Remedy(also_fitting(*keys, separately=not is_shared), freedom=len(names))
 
     def words(self, remedy: Remedy, solution: Solution) -> str:
-        return "Asymmetry: opposite offsets differ by more than their noise. The zero was fitted."
+        return "Asymmetry: opposite offsets differ. The zero was fitted."

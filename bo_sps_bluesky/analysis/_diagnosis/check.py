@@ -65,6 +65,8 @@ class Check:
     """A noun for it, to say that the data could not show it. Without one, that is not said."""
     is_unmistakable: ClassVar[bool] = False
     """Whether its test cannot be passed by another fault, so that no remedy has to compete."""
+    varies: ClassVar[bool] = False
+    """Whether it can make two waveforms of one setting differ."""
     starts_afresh: ClassVar[bool] = False
     """Whether a remedy is tried from the values given, and not from the faulty fit."""
 

@@ -45,7 +45,7 @@ def changed_repeats(solution: Solution) -> list[str]:
 class Drift(Check):
     """A zero that moves evenly from a measurement's first dataset to its last."""
 
-    cause = "drift"
+    cause, varies = "drift", True
     advice = "Let the lasers and the mounts settle, and align the beams again."
 
     def signature(self, solution: Solution) -> Signature:

@@ -101,7 +101,7 @@ def is_redundant(solution: Solution, number: int) -> bool:
 class OddDataset(Check):
     """A file with the wrong offset or radius."""
 
-    cause, starts_afresh = "odd_dataset", True
+    cause, varies, starts_afresh = "odd_dataset", True, True
     advice = "Check its setting against your notes."
 
     def remedies(self, case: Case, evidence: Evidence | None) -> Iterator[Remedy]:

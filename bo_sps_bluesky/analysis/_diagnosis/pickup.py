@@ -104,7 +104,7 @@ class Leak(Check):
 class Mains(Check):
     """One line of the mains, which survives averaging where it is a harmonic of the pump."""
 
-    cause, fault = "mains", "a mains line"
+    cause, fault, varies = "mains", "a mains line", True
     advice = "Pump at a frequency that divides no mains line, such as 107 Hz."
 
     def __init__(self, line: float) -> None:

@@ -139,7 +139,7 @@ def _widened(solution: Solution, numbers: np.ndarray) -> str:
 def _misfits(outcome: Outcome) -> Iterator[Diagnosis]:
     """What is left in the residuals."""
     solution, noise = outcome.solution, outcome.solution.noise
-    if nearest := outcome.nearest:
+    if (nearest := outcome.nearest) and input_inflation(solution) == 1:
         message = (
             f"The misfit is most like {nearest.remedy.detail or nearest.check.fault}, but fitting "
             f"that leaves part of it, so it was not kept. {nearest.check.advice}"
@@ -153,7 +153,10 @@ def _misfits(outcome: Outcome) -> Iterator[Diagnosis]:
             f"dataset does its job. Without it: {_values_of(rest)}."
         )
         yield Diagnosis("odd_dataset", message, [name])
-    if names := changed_repeats(solution):
+    # Another remedy may have taken the change up, unless it is for a fault that varies too.
+    steady = [each.before for each in outcome.corrections if not each.check.varies]
+    is_explained = len(steady) < len(outcome.corrections)
+    if names := changed_repeats(solution if is_explained or not steady else steady[0]):
         message = (
             f"{names[0]} was taken twice, and the two differ: the bench or the sample drifted. "
             "Let it settle, check the focus, and measure again."
