@@ -21,6 +21,7 @@ class Bench:
     mains: float = 0.0  # a 100 Hz line's amplitude, over the swing
     rise: float = 0.0  # s, of a linear ramp
     two_poles: float = 0.0  # Hz, of a Butterworth detector
+    duty: float = 0.5
     halo: float = 0.0  # of the power, in three radii
     ellipse: float = 1.0  # ratio of the spot's axes, the first at 30°
     spots: float = 0.0  # the error of the small spots' radii, and minus that of the large ones'
@@ -44,7 +45,7 @@ def _heat(truth, bench, frequency, spot, offset, delay, moment):
     zero = np.array([bench.zero, 0]) + moment * np.array(bench.zero_drift)
     offset = axes[:2, :2] @ (truth.bench.offset_scale * np.array(offset) + zero)
     parts = [(1 - bench.halo, 1.0), *([(bench.halo, np.sqrt(5))] if bench.halo else [])]
-    options = {"bins": _FINE * bench.bins, "delay": delay, "axes": axes}
+    options = {"bins": _FINE * bench.bins, "delay": delay, "axes": axes, "duty": bench.duty}
     return sum(part * waveform(truth, frequency, k * radii, offset, **options) for part, k in parts)
 
 
@@ -64,7 +65,7 @@ def take(truth, setting, bench, rng, moment=0.0, *, background=False, pump=False
     (frequency, spot, offset), count = setting, _FINE * bench.bins
     start = rng.uniform(0, 0.02)  # periods
     heat = _heat(truth, bench, frequency, spot, offset, start / frequency, moment)
-    on = np.clip((np.arange(count + 1) / count - start + 0.25) % 1 - 0.25, 0, 0.5)
+    on = np.clip((np.arange(count + 1) / count - start + 0.25) % 1 - 0.25, 0, bench.duty)
     light = np.maximum(np.diff(on) * count, 0)
     time, swing = (np.arange(bench.bins) + 0.5) / bench.bins, np.ptp(heat)
     stray = np.zeros(bench.bins)
