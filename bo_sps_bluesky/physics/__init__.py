@@ -1,9 +1,10 @@
 """The sample and its heat model."""
 
+from ._bench_inputs import BenchInputs
 from ._layer import Layer
 from ._materials import MATERIALS, Material
 from ._model import frequency_response, steady_rise, waveform
-from ._sample import BenchInputs, Correlation, FitOptions, Flux, Sample
+from ._sample import Correlation, FitOptions, Flux, Sample
 
 __all__ = [
     "MATERIALS",

@@ -1,31 +1,27 @@
 """A sample: its stack of layers, and all else that a fit has to be told about it."""
 
 import graphlib
-import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from itertools import takewhile
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
 from ..core import (
-    Angle,
-    Duration,
     Frequency,
     InputError,
-    Length,
     Value,
-    in_units,
     read_toml,
     suggest,
 )
+from ._bench_inputs import BenchInputs
 from ._expression import parse_constraint
 from ._layer import Layer, at_temperature
 from ._materials import ROOM_TEMPERATURE
-from ._parameters import SPOT_SCALES, Parameterised
+from ._parameters import Parameterised
 from ._temperature import Temperature, with_files_located
 
 MAX_LAYERS = 200
@@ -34,164 +30,6 @@ BENCH = "bench"
 Flux = Literal["fourier", "paper"]
 Ambient = Literal["air", "vacuum"]
 _NEAR_ROOM = 20.0  # K, over which a crystal's C changes by up to 5 %
-_Scale = Annotated[float, Field(ge=0.01, le=100), in_units("")]
-_Deflection = Annotated[float, Field(ge=-10, le=10), in_units("")]
-
-_Drift = Annotated[Length, Field(ge=-0.1, le=0.1)]
-_Ellipse = Annotated[float, Field(ge=-1.5, le=1.5), in_units("")]
-HALO_RADIUS = 2.5  # a halo of 3.4 radii in one of the two beams
-_SAME_SPOT = math.log(1.15)
-_USUAL_SHAPE = {  # a value and its 2σ
-    "ellipse_0": (0.0, 0.4),
-    "ellipse_45": (0.0, 0.4),
-    "halo": (0.0, 0.1),
-    "halo_radius": (HALO_RADIUS, 1.5),
-}
-
-
-class BenchInputs(Parameterised):
-    """How the real beams and electronics differ from the settings recorded with the data."""
-
-    spot_scale: _Scale = Field(default=1.0, description="true spot radius over the recorded one")
-    offset_scale: _Scale = Field(default=1.0, description="true offset over the recorded one")
-    zero_x: Length = Field(
-        default=0.0, ge=-0.1, le=0.1, description="true x offset when 0 is recorded"
-    )
-    zero_y: Length = Field(
-        default=0.0, ge=-0.1, le=0.1, description="true y offset when 0 is recorded"
-    )
-    back_zero_x: Length | None = Field(
-        default=None, ge=-0.1, le=0.1, description="zero_x of a probe on the back; none: fitted"
-    )
-    back_zero_y: Length | None = Field(
-        default=None, ge=-0.1, le=0.1, description="zero_y of a probe on the back; none: fitted"
-    )
-    duty: Annotated[float, Field(gt=0, lt=1), in_units("")] = Field(
-        default=0.5, description="fraction of the period for which the pump is on"
-    )
-    bandwidth: Frequency | None = Field(
-        default=None, description="first-order corner of the detector"
-    )
-    high_pass: Frequency | None = Field(default=None, description="corner of the AC coupling")
-    droop: Annotated[float, Field(ge=-1, le=1), in_units("")] | None = Field(
-        default=None, description="the part of the pump's power that fades after it comes on"
-    )
-    droop_time: Duration | None = Field(
-        default=None, ge=1e-12, le=1e3, description="the time constant of that; none: 1 ms"
-    )
-    rise_time: Duration | None = Field(
-        default=None, ge=1e-13, le=1, description="from 10 to 90 % of a Gaussian edge"
-    )
-    resonance: Frequency | None = Field(
-        default=None, description="natural frequency of a second-order detector"
-    )
-    damping: _Scale | None = Field(default=None, description="its damping ratio; none: 0.707")
-    deflection_x: _Deflection | None = Field(
-        default=None, description="the thermal bump's signal over the thermal one, far along +x"
-    )
-    deflection_y: _Deflection | None = Field(default=None, description="and far along +y")
-    drift_x: _Drift | None = Field(
-        default=None, description="change of zero_x from a measurement's first dataset to its last"
-    )
-    drift_y: _Drift | None = Field(default=None, description="and of zero_y")
-    ellipse_0: _Ellipse | None = Field(
-        default=None, description="ln of the spots' axis ratio, times cos(2 × the long axis' angle)"
-    )
-    ellipse_45: _Ellipse | None = Field(default=None, description="and times the sine")
-    halo: Annotated[float, Field(ge=-0.5, le=0.9), in_units("")] | None = Field(
-        default=None, description="the part of pump and probe's joint profile in a wider Gaussian"
-    )
-    halo_radius: Annotated[float, Field(ge=1.1, le=30), in_units("")] | None = Field(
-        default=None, description=f"its radius over the spot's; none: {HALO_RADIUS}"
-    )
-    spots: tuple[Annotated[Length, Field(gt=0, le=0.1)], ...] | None = Field(
-        default=None,
-        max_length=len(SPOT_SCALES),
-        description="recorded radii of the spots that have scales of their own",
-    )
-    spot_scale_1: _Scale | None = Field(
-        default=None, description="multiplies spot_scale for the first of `spots`"
-    )
-    spot_scale_2: _Scale | None = Field(default=None, description="for the second")
-    spot_scale_3: _Scale | None = Field(default=None, description="for the third")
-    spot_scale_4: _Scale | None = Field(default=None, description="for the fourth")
-    spot_scale_5: _Scale | None = Field(default=None, description="for the fifth")
-    spot_scale_6: _Scale | None = Field(default=None, description="for the sixth")
-    tdtr_phase: Angle | None = Field(
-        default=None, ge=-180, le=180, description="what the lock-in adds to a delay scan's phase"
-    )
-
-    @model_validator(mode="after")
-    def _check_spots(self) -> Self:
-        for key in SPOT_SCALES[len(self.spots or ()) :]:
-            if getattr(self, key) is not None:
-                raise InputError(
-                    f'{key}: which spot is it for? List the radii, as in spots = ["8 um", "18 um"]'
-                )
-        return self
-
-    def scale_key(self, spot: tuple[float, float]) -> str | None:
-        """The parameter that holds a spot's own scale.
-
-        Parameters
-        ----------
-        spot : pair of float
-            The recorded radii, in m.
-
-        Returns
-        -------
-        str or None
-            That of the nearest of `spots`, if it is within 15 %.
-
-        Examples
-        --------
-        >>> BenchInputs(spots=["8 um", "18 um"]).scale_key((17.5e-6, 18e-6))
-        'spot_scale_2'
-        """
-        radius = math.sqrt(spot[0] * spot[1])
-        gaps = [abs(math.log(radius / each)) for each in self.spots or ()]
-        return SPOT_SCALES[gaps.index(min(gaps))] if gaps and min(gaps) < _SAME_SPOT else None
-
-    def with_beam_shape(self, radii: Sequence[float | str]) -> Self:
-        """A copy in which the ellipse, the halo and each spot's scale are uncertain inputs.
-
-        With `refine_inputs`, the fit of an isotropic witness then finds them. What this table
-        states of them already is kept.
-
-        Parameters
-        ----------
-        radii : sequence of float or str
-            The recorded radius of each spot, in m. Six at most.
-
-        Returns
-        -------
-        BenchInputs
-            With uncertainties as wide as real beams' errors are.
-
-        Raises
-        ------
-        InputError
-            For more than six spots.
-
-        Examples
-        --------
-        >>> BenchInputs().with_beam_shape(["8 um"]).half_widths()["spot_scale_1"]
-        0.08
-        """
-        spots = self.spots or tuple(radii)
-        usual = _USUAL_SHAPE | dict.fromkeys(SPOT_SCALES[: len(spots)], (1.0, 0.08))
-        added = {key: pair for key, pair in usual.items() if getattr(self, key) is None}
-        return self.replace(
-            spots=spots,
-            uncertainty=self.uncertainty | {key: width for key, (_, width) in added.items()},
-            **{key: value for key, (value, _) in added.items()},
-        )
-
-    @property
-    def knows_back_zero(self) -> bool:
-        """Whether the zero of a probe on the far face is an input."""
-        keys = ("back_zero_x", "back_zero_y")
-        return all(getattr(self, key) is not None and key not in self.fit for key in keys)
 
 
 class Correlation(Value):

@@ -1,6 +1,7 @@
 """What our other packages need of this one beyond its public names. It may change."""
 
 from ._axes import IDENTITY, Axes, check_axes, turned_half
+from ._bench_inputs import HALO_RADIUS
 from ._layer import TENSOR_KEYS
 from ._materials import ROOM_TEMPERATURE, still_air
 from ._model import FAINTEST, digits_for
@@ -10,7 +11,6 @@ from ._pulsed import PulseTrain, choose_pulse_train
 from ._response import OVERLAPPED, faintness, response_derivatives
 from ._sample import (
     BENCH,
-    HALO_RADIUS,
     Ambient,
     about_temperature,
     with_beam_uncertainties,
