@@ -25,7 +25,56 @@ _USUAL_SHAPE = {  # a value and its 2σ
 
 
 class BenchInputs(Parameterised):
-    """How the real beams and electronics differ from the settings recorded with the data."""
+    """How the real beams and electronics differ from the settings recorded with the data.
+
+    A number is in SI units, and a string carries its unit. What is None is left out of the model.
+
+    Parameters
+    ----------
+    spot_scale, offset_scale : float
+        The true radius and offset over the recorded ones.
+    spots : sequence of float or str, optional
+        The recorded radii of up to six spots that have scales of their own, in m.
+    spot_scale_1, spot_scale_2, spot_scale_3, spot_scale_4, spot_scale_5, spot_scale_6 : float
+        Those scales, which multiply `spot_scale`.
+    ellipse_0, ellipse_45 : float, optional
+        The logarithm of the spots' axis ratio, times the cosine and the sine of twice the long
+        axis' angle from x. It is that of pump and probe together, and keeps the area.
+    halo, halo_radius : float, optional
+        The part of their joint profile that lies in a wider Gaussian, and its radius in spot radii.
+    zero_x, zero_y : float or str
+        The true offset when zero is recorded, in m.
+    drift_x, drift_y : float or str, optional
+        Its even change from a measurement's first dataset to its last, in m.
+    back_zero_x, back_zero_y : float or str, optional
+        The zero of a probe on the far face, in m. Unstated, it is fitted.
+    deflection_x, deflection_y : float, optional
+        The signal of the thermal bump's slope over the thermal one, far along each axis.
+    duty : float
+        The fraction of the period for which the pump is on.
+    droop, droop_time : float or str, optional
+        The part of the pump's power that fades after it comes on, and its time constant in s.
+    rise_time : float or str, optional
+        From 10 to 90 % of a Gaussian edge, in s.
+    bandwidth, high_pass : float or str, optional
+        The corners of a first-order detector and of AC coupling, in Hz.
+    resonance, damping : float or str, optional
+        The natural frequency of a second-order detector in Hz, and its damping ratio.
+    tdtr_phase : float or str, optional
+        What the lock-in adds to a delay scan's phase, in degrees.
+    fit, uncertainty, bounds, constraints
+        What a fit does with each parameter: fit it, count its 2σ, bound it, or tie it to others.
+
+    Raises
+    ------
+    InputError
+        For a value that cannot be, with the key named.
+
+    Examples
+    --------
+    >>> BenchInputs(bandwidth="200 MHz", uncertainty={"spot_scale": "2 %"}).half_widths()
+    {'spot_scale': 0.02}
+    """
 
     spot_scale: _Scale = Field(default=1.0, description="true spot radius over the recorded one")
     offset_scale: _Scale = Field(default=1.0, description="true offset over the recorded one")
@@ -153,7 +202,7 @@ class BenchInputs(Parameterised):
         >>> BenchInputs().with_beam_shape(["8 um"]).half_widths()["spot_scale_1"]
         0.08
         """
-        spots = self.spots or tuple(radii)
+        spots: Sequence[float | str] = self.spots or radii
         usual = _USUAL_SHAPE | dict.fromkeys(SPOT_SCALES[: len(spots)], (1.0, 0.08))
         added = {key: pair for key, pair in usual.items() if getattr(self, key) is None}
         return self.replace(

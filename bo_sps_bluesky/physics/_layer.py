@@ -97,6 +97,8 @@ class Layer(Parameterised):
         Which of two uniaxial twins a fit reports first.
     frame : {"sample", "bench"}
         "bench" for a coating whose tensor does not turn with the face that is measured.
+    over_temperature : dict
+        Where the tables are kept, by key. Give a table under its own key instead.
     fit, uncertainty, bounds, constraints
         What a fit does with each parameter: fit it, count its 2σ, bound it, or tie it to others.
 

@@ -33,14 +33,57 @@ _NEAR_ROOM = 20.0  # K, over which a crystal's C changes by up to 5 %
 
 
 class Correlation(Value):
-    """The correlation between the errors of two inputs."""
+    """The correlation between the errors of two inputs.
+
+    Parameters
+    ----------
+    between : pair of str
+        Their full names.
+    coefficient : float
+        From -1 to 1.
+
+    Examples
+    --------
+    >>> Correlation(between=("Al.thickness", "Al.C"), coefficient=-0.8).coefficient
+    -0.8
+    """
 
     between: tuple[str, str] = Field(description='full names, such as "Al.thickness"')
     coefficient: float = Field(ge=-1, le=1)
 
 
 class FitOptions(Value):
-    """Choices about how the data are fitted."""
+    """Choices about how the data are fitted.
+
+    Parameters
+    ----------
+    loss : {"waveform", "paper"}
+        Least squares on the whole period, or the relative errors of Eq. 7 on the window.
+    window : pair of float
+        The range of t·f0 for the paper's loss, the plots' zoom and the sensitivities.
+    separate : sequence of str
+        Full names of the parameters that each run has its own of.
+    refine_inputs : bool
+        Let the data move uncertain inputs, held by their stated uncertainty.
+    check_offsets : bool
+        Compare opposite offsets, and fit the zero if they differ.
+    leak : bool, optional
+        Fit a leak of pump light in each waveform, even if the data show none.
+    mains : sequence of float or str, optional
+        Lines to fit likewise, in Hz.
+    skip_checks : sequence of str, optional
+        Causes that are not to be corrected, such as "leak".
+
+    Raises
+    ------
+    InputError
+        For a window that does not lie within the period.
+
+    Examples
+    --------
+    >>> FitOptions(mains=["100 Hz"], skip_checks=["edges"]).mains
+    (100.0,)
+    """
 
     loss: Literal["waveform", "paper"] = Field(
         default="waveform", description='"paper": relative errors of A_norm on the window (Eq. 7)'

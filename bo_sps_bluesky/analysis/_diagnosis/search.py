@@ -185,7 +185,10 @@ def _best_remedy(current: Outcome, checks: list[Check]) -> tuple[Case, Correctio
         corrections = [*current.corrections, *found.corrections]
         return Outcome(change(current.measurements), found.solution, corrections)
 
-    case = Case(current.solution, lambda change: (each := attempt(change)) and each.solution)
+    def refit(change: Change) -> Solution | None:
+        return found.solution if (found := attempt(change)) else None
+
+    case = Case(current.solution, refit)
     trials = []
     for check, remedy in _remedies(case, [check for check in checks if not check.is_unmistakable]):
         outcome = attempt(remedy.apply, check.starts_afresh, remedy.approach)

@@ -33,14 +33,25 @@ class Sensitivity:
     per sqrt(k_ii k_jj) (an off-diagonal element under 1 % of that). For a sweep or a scan it is
     the change of the phase in radians, or of ln amplitude, in place of ln A_norm. For a delay
     scan it is that of ln(-V_in/V_out), and on the far face that of A_norm itself, over the period.
+
+    Attributes
+    ----------
+    name : str
+        The dataset's label, or its setting.
+    x : ndarray
+        t·f0, or a lock-in's frequency or position.
+    signal : ndarray
+        The model's, at each x.
+    curves : dict of str to ndarray
+        S for each parameter, with NaN where A_norm is zero.
+    window : pair of float or None
+        The range of x that `peaks` looks at. None: all of it.
     """
 
     name: str
     x: Array
-    """t·f0, or a lock-in's frequency or position."""
     signal: Array
     curves: dict[str, Array]
-    """NaN where A_norm is zero."""
     window: tuple[float, float] | None
 
     def inside(self) -> NDArray[np.intp]:
@@ -129,8 +140,34 @@ def sensitivity(
 ) -> list[Sensitivity]:
     """The sensitivity of each waveform to each parameter, with all others held.
 
-    Before a measurement give a sample and a recipe or a step; after one, the fit's result.
-    The spot and the offset are "bench.spot_scale" and "bench.offset_scale".
+    Parameters
+    ----------
+    subject : Sample, path or FitResult
+        A sample before a measurement, or the fit's result after one.
+    settings : Recipe, Step or path, optional
+        By default those of the result's data.
+    parameters : sequence of str, optional
+        Full names; by default all. The spot and the offset are "bench.spot_scale" and
+        "bench.offset_scale".
+    axes : 3 × 3 array_like, optional
+        The bench's x, y and z in the sample's frame, for `settings`.
+
+    Returns
+    -------
+    list of Sensitivity
+        One for each step or signal.
+
+    Raises
+    ------
+    InputError
+        For an unknown parameter, or a sample without settings.
+
+    Examples
+    --------
+    >>> step = Step(frequency="9 MHz", spot="18 um")
+    >>> (found,) = sensitivity("analysis/at-cut-quartz.toml", step)
+    >>> abs(found.peaks()["Al.thickness"]) > abs(found.peaks()["bench.spot_scale"])
+    True
     """
     if settings is None:
         if not isinstance(subject, FitValues) or not subject.models:

@@ -36,10 +36,30 @@ def fit_each(
 
     Parameters
     ----------
-    data : each item is whatever `fit` takes.
-    sample : replaces the sample that was recorded with each.
-    executor : any concurrent.futures executor, a Dask scheduler's address, or a number of local
+    data : iterable
+        Each item is whatever `fit` takes.
+    sample : Sample or path, optional
+        Replaces the sample that was recorded with each.
+    executor : Executor, str or int, optional
+        Any concurrent.futures executor, a Dask scheduler's address, or a number of local
         processes. By default, one process for each core.
+    progress : bool
+        Whether to show a progress bar.
+
+    Yields
+    ------
+    FitResult or FitError
+
+    Raises
+    ------
+    InputError
+        If `sample` or `executor` is wrong.
+
+    Examples
+    --------
+    >>> good, bad = fit_each(["analysis/silica-job.toml", "no.toml"], executor=1, progress=False)
+    >>> round(good["silica.k"].value, 1), type(bad).__name__
+    (1.4, 'FitError')
     """
     replacement = None if sample is None else as_sample(sample)
 

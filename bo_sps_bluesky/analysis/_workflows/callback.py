@@ -24,8 +24,16 @@ class FitCallback:
 
     Parameters
     ----------
-    catalog : where to store each result, linked to its run.
-    on_result : called with each result; `FitResult.show` prints it.
+    catalog : Catalog, optional
+        Where to store each result, linked to its run.
+    on_result : callable, optional
+        Called with each result. `FitResult.show` prints it.
+
+    Examples
+    --------
+    >>> callback = FitCallback(on_result=FitResult.show)  # then RE.subscribe(callback)
+    >>> callback.result is None
+    True
     """
 
     def __init__(

@@ -20,14 +20,24 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Campaign:
-    """One result for each point of `map_sample` or `measure_series`."""
+    """One result for each point of `map_sample` or `measure_series`. `load` makes one.
+
+    Attributes
+    ----------
+    name : str
+        The campaign's, in the catalog.
+    coordinates : list of str
+        The names of what was varied.
+    points : ndarray
+        [point, coordinate]: a map's grid, or a series' values as they were read.
+    results : list of FitResult or None
+        None where the fit failed.
+    """
 
     name: str
     coordinates: list[str]
     points: Array
-    """[point, coordinate]: a map's grid, or a series' values as they were read."""
     results: list[FitResult | None]
-    """None where the fit failed."""
 
     @classmethod
     def load(
@@ -41,7 +51,25 @@ class Campaign:
     ) -> Self:
         """Take each run's latest result, and fit the runs that have none.
 
-        With a `sample`, all are fitted again. New results are stored, if that is allowed.
+        Parameters
+        ----------
+        catalog : Catalog
+            New results are stored in it, if that is allowed.
+        name : str
+            The campaign's.
+        sample : Sample or path, optional
+            Fit all runs again with this one.
+        executor, progress : optional
+            As for `fit_each`.
+
+        Returns
+        -------
+        Campaign
+
+        Raises
+        ------
+        InputError
+            If the catalog has no finished run of it.
         """
         runs = list(catalog.campaign_runs(name).values())
         if not runs:

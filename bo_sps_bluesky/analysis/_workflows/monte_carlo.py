@@ -26,13 +26,23 @@ _BATCH = 20  # fixed, so that the draws do not depend on the number of workers
 
 @dataclass(frozen=True, repr=False)
 class MonteCarloResult:
-    """The scatter of refits, beside the uncertainties that the fit gave."""
+    """The scatter of refits, beside the uncertainties that the fit gave. `monte_carlo` makes one.
+
+    Attributes
+    ----------
+    parameters : dict of str to Estimate
+        The refits' mean, and twice their standard deviation.
+    samples : dict of str to ndarray
+        Each refit's value, in SI units.
+    failures : int
+        The draws that could not be refitted.
+    fit : FitResult
+        The result that was checked.
+    """
 
     parameters: dict[str, Estimate]
-    """The refits' mean, and twice their standard deviation."""
     samples: dict[str, Array]
     failures: int
-    """The draws that could not be refitted."""
     fit: FitResult
 
     def to_dict(self) -> dict[str, Any]:
@@ -107,8 +117,35 @@ def monte_carlo(
 
     Parameters
     ----------
-    executor : any concurrent.futures executor, a Dask scheduler's address, or a number of local
+    result : FitResult
+        One just made, and not a stored one.
+    draws : int
+        How many copies, from 10 to 100,000.
+    seed : int
+        Of the random numbers.
+    executor : Executor, str or int, optional
+        Any concurrent.futures executor, a Dask scheduler's address, or a number of local
         processes. By default, one process for each core. The outcome does not depend on it.
+    progress : bool
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    MonteCarloResult
+
+    Raises
+    ------
+    InputError
+        For a stored result, or a number of draws out of range.
+    FitError
+        If fewer than half of the copies can be fitted.
+
+    Examples
+    --------
+    >>> from bo_sps_bluesky.analysis import fit
+    >>> found = monte_carlo(fit("analysis/silica-job.toml"), 10, executor=1, progress=False)
+    >>> len(found.samples["silica.k"]), found.failures
+    (10, 0)
     """
     if not result.models or not result.parameters:
         raise InputError("Monte Carlo needs a fit just made, and one that determined something")

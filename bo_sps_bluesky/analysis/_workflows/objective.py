@@ -51,8 +51,8 @@ class Objective:
     ----------
     parameters : lmfit.Parameters
         Every parameter of the sample and the bench, in SI units and degrees, at our own best fit.
-        What the sample fits has `vary` set, and its constraints are `expr`s. All are bounded:
-        where the sample states no bounds, a positive value may change 30-fold.
+        What the sample fits has `vary` set, and its constraints are expressions. All are
+        bounded: where the sample states no bounds, a positive value may change 30-fold.
     names : dict of str to str
         lmfit's name for each of a result's: "quartz.kc" is "quartz_kc", "Al.G[a]" is "Al_G_a".
 
@@ -76,7 +76,9 @@ class Objective:
         self._weights = np.concatenate(solution.weights)
         if space.sample.options.loss == "waveform":  # so that a misfit widens lmfit's errors too
             sizes = [len(weights) for weights in solution.weights]
-            self._weights /= np.sqrt(np.repeat(solution.noise.widening, sizes))
+            self._weights /= np.sqrt(
+                np.repeat(solution.noise.widening * solution.noise.sharing, sizes)
+            )
         self._variables = variables = self._problem.space.variables
         self.names = _identifiers(variable.label for variable in variables)
         self._problem.evaluate(self._problem.space.origin(), 0)

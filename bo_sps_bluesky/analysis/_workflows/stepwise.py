@@ -41,7 +41,17 @@ class Intermediate:
 
 @dataclass(frozen=True, repr=False)
 class StepwiseResult:
-    """Each step's value, the tensor that they give together, and the joint fit to compare."""
+    """Each step's value, the tensor that they give together, and the joint fit to compare.
+
+    Attributes
+    ----------
+    steps : list
+        Each has a `name`, the `source` waveforms, and an `estimate` or None.
+    parameters : dict of str to Estimate
+        What the steps give together.
+    joint : FitResult
+        The fit of all waveforms at once.
+    """
 
     steps: list[Intermediate]
     parameters: dict[str, Estimate]
@@ -145,7 +155,24 @@ class _Equations:
 def stepwise(data: FitResult | Source | Iterable[Source]) -> StepwiseResult:
     """Extract the tensor one element at a time, as the paper does, from one face's waveforms.
 
-    Takes what `fit` takes, or its result. The joint fit supplies the start and the bench's faults.
+    Parameters
+    ----------
+    data : FitResult, or whatever `fit` takes
+        The joint fit supplies the start and the bench's faults.
+
+    Returns
+    -------
+    StepwiseResult
+
+    Raises
+    ------
+    FitError
+        If the data are not of one face, or lack a waveform that a step needs.
+
+    Examples
+    --------
+    >>> round(stepwise("analysis/silica-job.toml").parameters["silica.kxx"].value, 1)
+    1.4
     """
     joint = data if isinstance(data, FitResult) else fit(data)
     plan = list_steps(joint)
