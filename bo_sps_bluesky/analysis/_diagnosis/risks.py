@@ -96,11 +96,11 @@ class Risks:
 
     def strong_inputs(self) -> dict[str, float]:
         """The exact inputs that move a fitted value most, and by how many % for 1 %."""
-        counted = self._is_fitted if self._is_fitted.any() else slice(None)
-        moved = {
-            variable.label: float((self._shifts(test) * self._widths / self._sizes)[counted].max())
-            for variable, test in self._tests.items()
-        }
+        counted, moved = self._is_fitted | ~self._is_fitted.any(), {}
+        for variable, test in self._tests.items():
+            shifts = self._shifts(test)
+            is_felt = counted & (0.1 * shifts > _MATTERS)  # or else 10 % is lost in its uncertainty
+            moved[variable.label] = float((shifts * self._widths / self._sizes * is_felt).max())
         return {n: moved[n] for n in sorted(moved, key=lambda n: -moved[n]) if moved[n] > _STRONG}
 
     def contradicted_input(self) -> Iterator[Diagnosis]:

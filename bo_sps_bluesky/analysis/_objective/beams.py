@@ -14,11 +14,12 @@ _STEP = 1e-5
 _HALO_DIGITS = 1.5  # it has a few % of the power, so it can do with fewer
 
 
-def _rounding(bench: BenchNumbers) -> tuple[Array, Array, Array]:
-    """The xx, yy and xy of the stretch that takes the ellipse out."""
-    half = np.hypot(bench.ellipse_0, bench.ellipse_45) / 2
+def _rounding(along: Array, diagonal: Array) -> Array:
+    """The stretch that takes an ellipse out, [2, 2, ...], from `ellipse_0` and `ellipse_45`."""
+    half = np.hypot(along, diagonal) / 2
     mean, shear = np.cosh(half), np.sinc(1j * half / np.pi).real / 2  # sinh(x)/2x
-    return mean - shear * bench.ellipse_0, mean + shear * bench.ellipse_0, -shear * bench.ellipse_45
+    cross = -shear * diagonal
+    return np.array([[mean - shear * along, cross], [cross, mean + shear * along]])
 
 
 def without_ellipse(numbers: Array) -> Array:
@@ -26,7 +27,7 @@ def without_ellipse(numbers: Array) -> Array:
     bench = split(numbers)[1]
     if not (np.any(bench.ellipse_0) or np.any(bench.ellipse_45)):
         return numbers
-    a, b, c = (each[..., None] for each in _rounding(bench))
+    (a, c), (_, b) = _rounding(bench.ellipse_0, bench.ellipse_45)[..., None]
     stretched = numbers.copy()
     old, new = columns(split(numbers)[0]), columns(split(stretched)[0])
     new.xx[:] = a * a * old.xx + 2 * a * c * old.xy + c * c * old.yy
@@ -38,22 +39,26 @@ def without_ellipse(numbers: Array) -> Array:
     return stretched
 
 
-def _placed(bench: BenchNumbers, recorded: Array, moments: Array) -> Array:
-    x = bench.offset_scale * recorded[:, :1] + bench.zero_x + bench.drift_x * moments[:, None]
-    y = bench.offset_scale * recorded[:, 1:] + bench.zero_y + bench.drift_y * moments[:, None]
-    a, b, c = _rounding(bench)
-    places = a * x + c * y, c * x + b * y, np.log(bench.spot_scale)
-    return np.stack(np.broadcast_arrays(*places), axis=1)
-
-
 def true_beams(
     bench: BenchNumbers, by: BenchNumbers, recorded: Array, moments: Array
 ) -> tuple[Array, Array]:
     """The offsets in the stretched plane, and slopes [offset, (x, y, ln spot), variable]."""
-    here, step = np.array(bench)[:, None], _STEP * np.array(by)
-    table = _placed(BenchNumbers(*np.hstack([here, here + step, here - step])), recorded, moments)
-    above, below = np.split(table[..., 1:], 2, axis=-1)
-    return table[:, :2, 0], (above - below) / (2 * _STEP)
+    here, then = recorded[..., None], moments[:, None, None]
+    true = bench.offset_scale * recorded + (bench.zero_x, bench.zero_y)
+    true += then[:, 0] * (bench.drift_x, bench.drift_y)
+    slopes = np.empty((len(recorded), 3, len(by.spot_scale)))
+    slopes[:, :2] = (
+        here * by.offset_scale + (by.zero_x, by.zero_y) + then * (by.drift_x, by.drift_y)
+    )
+    slopes[:, 2] = by.spot_scale / bench.spot_scale
+    ellipse = np.array([bench.ellipse_0, bench.ellipse_45])
+    if ellipse.any() or by.ellipse_0.any() or by.ellipse_45.any():
+        steps = _STEP * np.array([by.ellipse_0, by.ellipse_45])
+        stretch = _rounding(*ellipse)
+        change = _rounding(*(ellipse[:, None] + steps)) - _rounding(*(ellipse[:, None] - steps))
+        slopes[:, :2] = stretch @ slopes[:, :2] + np.tensordot(true, change, 1) / (2 * _STEP)
+        true = true @ stretch
+    return true, slopes
 
 
 def beam_response(

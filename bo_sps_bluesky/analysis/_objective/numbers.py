@@ -74,7 +74,7 @@ def split(numbers: Array) -> tuple[Array, BenchNumbers]:
     """The stack's rows and the bench's numbers again, or the derivatives of both."""
     layers = (numbers.shape[-1] - _BENCH) // len(Row._fields)
     rows = numbers[..., :-_BENCH].reshape(*numbers.shape[:-1], layers, len(Row._fields))
-    return rows, BenchNumbers(*(numbers[..., place][()] for place in range(-_BENCH, 0)))
+    return rows, BenchNumbers._make(numbers[..., -_BENCH:].transpose(-1, *range(numbers.ndim - 1)))
 
 
 def is_physical(numbers: Array) -> bool:
