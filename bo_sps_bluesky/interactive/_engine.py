@@ -1,5 +1,7 @@
 """A RunEngine that stores its runs, shows its progress, and stops at the first Ctrl-C."""
 
+import asyncio
+import logging
 import signal
 import sys
 import threading
@@ -10,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from bluesky import RunEngine
 from bluesky.callbacks import LiveTable
 from bluesky.run_engine import TransitionError
-from bluesky.utils import DefaultDuringTask, ProgressBarManager
+from bluesky.utils import DefaultDuringTask, PlanHalt, ProgressBarManager, RequestAbort
 from event_model import RunRouter
 
 from ..data import Keys
@@ -82,6 +84,19 @@ def _table(name: str, start: dict[str, Any]) -> tuple[list[Any], list[Any]]:
     return [LiveTable(columns, min_width=9)], []
 
 
+def _report_unless_paused(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """A pause cancels Bluesky's wait for a status, and it then trips over that status's end."""
+    is_late = isinstance(context.get("exception"), asyncio.InvalidStateError)
+    if not (is_late and "_status_object_completed" in context["message"]):
+        loop.default_exception_handler(context)
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    """Bluesky logs an abort that the user has just asked for, with a page of traceback."""
+    was_asked = record.exc_info and isinstance(record.exc_info[1], RequestAbort | PlanHalt)
+    return not (was_asked or record.msg == "No open traces left to close!")
+
+
 def run_engine(catalog: "Catalog | None" = None, *, table: bool = True) -> RunEngine:
     """A RunEngine that writes to a catalog, and pauses in the dark at the first Ctrl-C.
 
@@ -108,6 +123,10 @@ def run_engine(catalog: "Catalog | None" = None, *, table: bool = True) -> RunEn
     'idle'
     """
     engine: Any = RunEngine(context_managers=[_pause_at_once], during_task=_StayAwake())
+    if engine.loop.get_exception_handler() is None:
+        engine.loop.set_exception_handler(_report_unless_paused)
+    for logger in (engine.log.logger, logging.getLogger("bluesky")):
+        logger.addFilter(_is_news)
     if catalog is not None:
         catalog.attach(engine)
     if table:

@@ -202,6 +202,25 @@ def test_ctrl_c_darkens_while_a_subscriber_holds_the_engine():
     assert all(event["pwa_amplitude"] > 10 * event["pwa_noise"] for event in rig.waveforms)
 
 
+def test_ctrl_c_in_an_average_and_the_abort_print_no_traceback(caplog):
+    rig, engine = Rig(), run_engine(table=False)
+    pwa, poll = rig.emulators["pwa"], rig.emulators["pwa"].poll
+
+    def interrupted(*arguments, **options):
+        if pwa.nodes["inputpwas/0/enable"]:
+            pwa.poll = poll
+            time.sleep(0.1)  # for the engine to be waiting
+            signal.pthread_kill(threading.get_ident(), signal.SIGINT)
+            wait_until(lambda: not rig.bench.is_lit, "the dark")
+        return poll(*arguments, **options)
+
+    pwa.poll = interrupted
+    with pytest.raises(RunEngineInterrupted):
+        engine(measure_tensor(rig.bench, GUESS, SHORT))
+    engine.abort()
+    assert caplog.text == ""
+
+
 def test_calibration_ends_well_with_its_output_redirected_on_windows(monkeypatch):
     stream = io.TextIOWrapper(io.BytesIO(), "cp437", write_through=True)
     monkeypatch.setattr(sys, "stdout", stream)
