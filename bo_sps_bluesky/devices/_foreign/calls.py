@@ -21,7 +21,7 @@ from .._errors import InstrumentError
 from ..drivers._waiting import Job
 
 _LOOK = 0.02
-_starting = threading.Lock()
+_starting = threading.RLock()  # a signal handler may interrupt its holder
 
 
 @cache

@@ -2,6 +2,7 @@
 
 import math
 import time
+from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any
 
@@ -11,7 +12,7 @@ from ...core import Array
 from .._errors import InstrumentError
 from .._roles import SIGNALS
 from ..drivers._shot import Shot
-from ..drivers._waiting import Job
+from ..drivers._waiting import Clock, Job, wait_until
 from .calls import finish
 from .device import Foreign
 
@@ -23,9 +24,18 @@ class Detector(Foreign):
     """It is staged at its first trigger, and until it is released."""
 
     _is_staged = False
+    _abandoned: "tuple[Future[Any], float] | None" = None
+
+    def _outwait_abandoned(self, job: Job) -> None:
+        """Not every detector can be stopped, and what it averaged in the dark must not be read."""
+        if self._abandoned is not None:
+            acquiring, end = self._abandoned
+            wait_until(acquiring.done, Clock(), end - time.monotonic(), job)
+            self._abandoned = None
 
     def acquire(self, seconds: float, job: Job) -> None:
         """Trigger it and wait. It is stopped if that is cancelled, or takes far too long."""
+        self._outwait_abandoned(job)
         job.check()
         if not self._is_staged:
             try:
@@ -34,11 +44,12 @@ class Detector(Foreign):
             except InstrumentError as error:
                 if type(error.__cause__).__name__ != "RedundantStaging":  # by the user's own plan
                     raise
-        acquiring = self.begin(self.device.trigger)
+        acquiring, started = self.begin(self.device.trigger), time.monotonic()
         try:
             finish(self.name, acquiring, _PATIENCE + 3 * seconds, job)
         finally:
             if not acquiring.done():
+                self._abandoned = acquiring, started + 1.5 * seconds + self.timeout
                 with suppress(InstrumentError):
                     self.call_if_there("stop")
 

@@ -45,7 +45,7 @@ class ForeignMotor(Foreign):
 
     def move(self, position: Any, job: Job) -> None:
         job.check()
-        moving = self.send("position", position)
+        moving = self.begin(self.device.set, position)
         try:
             finish(self.name, moving, _LONGEST_MOVE, job)
         finally:

@@ -2,6 +2,7 @@
 
 import math
 import threading
+import time
 from concurrent.futures import Future, wait
 from contextlib import suppress
 from typing import Any
@@ -27,8 +28,9 @@ class ForeignSource(Foreign):
         self.lacks = {*SIGNALS[self.name], *_NEVER[self.name]} - set(self.signals)
         if self.name == "pump" and not self.can_set("power"):
             self.lacks.add("power")
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
         self._switching_on: Future[Any] | None = None
+        self._doubt_ends = math.inf
 
     def ask_something(self) -> None:
         for key in self.signals:
@@ -48,6 +50,7 @@ class ForeignSource(Foreign):
         with self._lock:  # so that an OFF which follows a cancellation knows of this ON
             job.check()
             self._switching_on = switching = self.send("enabled", 1)
+            self._doubt_ends = math.inf
         finish(self.name, switching, _LONGEST_TURN_ON, job)
         if not wait_until(self.is_enabled, Clock(), _LONGEST_READBACK, job):
             raise self.error("was switched on, but reads back as off. Check its key and interlock")
@@ -57,13 +60,14 @@ class ForeignSource(Foreign):
 
     def switch_off(self) -> None:
         with self._lock:
-            switching, self._switching_on = self._switching_on, None
-        if switching is not None and not switching.done():
+            switching = self._switching_on
+        if switching is not None and not switching.done() and time.monotonic() < self._doubt_ends:
             # That ON may yet land after an OFF, so another follows whenever it does.
             with suppress(InstrumentError):
                 self._send_off()
             if not wait([switching], self.timeout).done:
-                self._switching_on = switching
+                # One that waits to see the light will never end, now that it has been overtaken.
+                self._doubt_ends = min(self._doubt_ends, time.monotonic() + _LONGEST_READBACK)
                 switching.add_done_callback(lambda _: self._undo_if_latest(switching))
                 raise self.error("has not finished switching on, so its state is not known")
         self._send_off()
