@@ -27,15 +27,11 @@ def _as_pairs(values: Complex) -> list[list[float]]:
     return [[round(each.real, 7), round(each.imag, 7)] for each in values.tolist()]
 
 
-def _interpolated(known: Sequence[float], pairs: object, hertz: Array | float) -> Complex:
+def _interpolated(known: Array, pairs: object, wanted: Array) -> Complex:
     from scipy.interpolate import CubicSpline
 
-    def scaled(frequencies: Array) -> Array:
-        # At the sparse low end an AC coupling acts, and that is smoothest in 1/f.
-        return np.log(frequencies) - RUNG * known[0] / frequencies
-
-    spline = CubicSpline(scaled(np.array(known)), np.array(pairs) @ [1, 1j])
-    return np.asarray(spline(scaled(np.clip(hertz, known[0], known[-1]))))
+    spline = CubicSpline(known, np.array(pairs) @ [1, 1j])
+    return np.asarray(spline(np.clip(wanted, known[0], known[-1])))
 
 
 def _harmonics(volts: Array, is_resolved: bool) -> Complex:
@@ -136,7 +132,13 @@ class Response(Finding):
 
     def gain(self, hertz: Array | float) -> Complex:
         """The complex gain at any frequencies in Hz. Past the table's ends it stays as there."""
-        return _interpolated(self.frequencies, self.transfer, hertz)
+        lowest = self.frequencies[0]
+        # At the sparse low end an AC coupling acts, and that is smoothest in 1/f.
+        known, wanted = (
+            np.log(each) - RUNG * lowest / each
+            for each in (np.array(self.frequencies), np.maximum(hertz, lowest))
+        )
+        return _interpolated(known, self.transfer, wanted)
 
     def pump(self, hertz: float, bins: int, duty: float = 0.5) -> Array:
         """The pump as equal bins would record it at a frequency in Hz, with a swing near 1."""
@@ -150,7 +152,8 @@ def _pump(response: Response, hertz: float, bins: int, duty: float) -> Array:
     spectrum *= response.gain(hertz * np.arange(len(spectrum)))
     spectrum[0] = 0
     if duty == 0.5:
-        even = _interpolated(response.ladder, response.even, hertz) / (1j * np.pi * _EVEN)
+        even = _interpolated(np.log(response.ladder), response.even, np.log(hertz))
+        even /= 1j * np.pi * _EVEN
         fits = len(spectrum) > _EVEN
         spectrum[_EVEN[fits]] = (points * even * np.exp(1j * np.pi * _EVEN / points))[fits]
     pump = np.fft.irfft(spectrum, points).reshape(bins, _FINER).mean(axis=1)
