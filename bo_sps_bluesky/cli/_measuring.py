@@ -14,6 +14,19 @@ from ..physics import Sample
 from ..plans import measure_tensor
 
 
+def run_plan(catalog: Any, plan: Any, *, table: bool = True) -> tuple[str, ...]:
+    """Run a plan into a catalog, and return its runs' uids. Ctrl-C ends it."""
+    engine: Any = run_engine(catalog, table=table)
+    engine.log.logger.disabled = True  # it would add a traceback to every error's message
+    try:
+        return tuple(engine(plan))
+    except RunEngineInterrupted:
+        engine.abort("Ctrl-C")
+        raise BoSpsError(
+            f"stopped with the light off. What was measured is in {catalog.location}"
+        ) from None
+
+
 def measure_and_fit(
     bench: Bench, sample: Sample, recipe: Recipe | None, location: str, md: dict[str, Any]
 ) -> FitResult:
@@ -23,22 +36,20 @@ def measure_and_fit(
 
 
 def measure_into(
-    catalog: Any, bench: Bench, sample: Sample, recipe: Recipe | None, md: dict[str, Any]
+    catalog: Any,
+    bench: Bench,
+    sample: Sample,
+    recipe: Recipe | None,
+    md: dict[str, Any],
+    *,
+    backgrounds: bool = True,
 ) -> FitResult:
     """The same with a catalog that is open."""
-    location = catalog.location
     bench.use_catalog(catalog)
-    engine: Any = run_engine(catalog)
-    engine.log.logger.disabled = True  # it would add a traceback to every error's message
     print(f"Measuring {sample.name!r} on the {repr(bench).strip('<>')}")
-    try:
-        (uid,) = engine(measure_tensor(bench, sample, recipe, md=md))
-    except RunEngineInterrupted:
-        engine.abort("Ctrl-C")
-        raise BoSpsError(
-            f"stopped with the light off. What was measured is in {location}"
-        ) from None
-    print(f"Run {uid:.8} is in the catalog {location}")
+    plan = measure_tensor(bench, sample, recipe, backgrounds=backgrounds, md=md)
+    (uid,) = run_plan(catalog, plan)
+    print(f"Run {uid:.8} is in the catalog {catalog.location}")
     try:
         result = fit(catalog.measurement(uid, quickly=True))
     except BoSpsError as error:

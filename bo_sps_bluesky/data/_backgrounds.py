@@ -3,14 +3,21 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ._datasets import Waveform
+from ._recipe import Step
 
 BACKGROUND_SHARE = 0.6
 """A background's averaging time, over the summed time of the waveforms that share it."""
+
+
+def background_setting(step: Step) -> tuple[Any, ...]:
+    """What steps have in common if one background serves them all."""
+    distance = float(f"{math.hypot(*step.offset):.2e}")
+    return step.frequency, step.spot, step.power, distance, step.probe, step.turned
 
 
 class Taken(NamedTuple):

@@ -163,6 +163,16 @@ class Witness(Finding):
     parameters: tuple[_Refined, ...]
     correlations: tuple[tuple[float, ...], ...]
 
+    def has_film_of(self, sample: Sample) -> bool:
+        """Whether a sample has a layer that is described as the witness's film was."""
+        film = sample.tables().get(self.film.name)
+        # A sample that comes from a calibrated run has the refined values already.
+        refined = {each.name: each.value for each in self.parameters}
+        return film is not None and all(
+            film.parameters().get(key) in (value, refined.get(f"{self.film.name}.{key}", value))
+            for key, value in self.film.nominal.items()
+        )
+
     def applied_to(self, sample: Sample) -> tuple[Sample, list[str]]:
         """The sample with the refined values and their correlations, and what to warn of.
 
@@ -170,13 +180,8 @@ class Witness(Finding):
         """
         tables, given, widths = sample.tables(), sample.parameters(), sample.inputs()
         refined = {each.name: each for each in self.parameters}
-        # A sample that comes from a calibrated run has these already.
         present = {n for n, each in refined.items() if given.get(n) == each.value}
-        film = tables.get(self.film.name)
-        is_same_film = film is not None and all(
-            film.parameters().get(key) == value or f"{self.film.name}.{key}" in present
-            for key, value in self.film.nominal.items()
-        )
+        film, is_same_film = tables.get(self.film.name), self.has_film_of(sample)
 
         def is_taken(name: str) -> bool:
             owner, _, key = name.rpartition(".")

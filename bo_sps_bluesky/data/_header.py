@@ -97,6 +97,11 @@ class RunHeader:
         return campaign if isinstance(campaign, Mapping) else {}
 
     @staticmethod
+    def campaign_key(label: Mapping[str, Any]) -> tuple[float, ...]:
+        """What tells a campaign's runs apart: the point, and after the first visit its number."""
+        return (*label["point"], *([label["visit"]] if "visit" in label else []))
+
+    @staticmethod
     def kind_of(start: Mapping[str, Any]) -> str | None:
         """The `kind` in any start document, or None if the run is not one of ours."""
         ours = start.get(_OURS)

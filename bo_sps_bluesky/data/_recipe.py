@@ -1,11 +1,25 @@
 """What to measure: a list of settings, as a plain value that can be read from a file."""
 
+import numpy as np
 from pydantic import ConfigDict, Field
 
 from ..core import Duration, Frequency, Offset, Power, Spot, Value
 from ..physics.internal import ProbeFace
 
 MAX_STEPS = 2000
+_MAINS = np.array([50, 60, 100, 120, 150, 180])  # Hz: lamps and rectifiers too, on any grid
+
+
+def clear_of_mains(hertz: float) -> float:
+    """The frequency, raised by up to 15 % so that averaging rejects the mains and its harmonics."""
+    if hertz > 1.1 * _MAINS[-1]:
+        return hertz
+
+    def clearance(tried: float) -> float:
+        nearest = np.maximum(np.round(_MAINS / tried), 1) * tried
+        return min(float(np.abs(nearest - _MAINS).min()), 10.0)
+
+    return max((float(f"{hertz * (1 + n / 100):.3g}") for n in range(16)), key=clearance)
 
 
 class Step(Value):
@@ -59,6 +73,11 @@ class Step(Value):
     )
     probe: ProbeFace = Field(default="front", description="the face that the probe reads")
     turned: bool = Field(default=False, description="the sample, by 180° about the beam")
+
+    def has_setting_of(self, other: "Step") -> bool:
+        """Whether another step differs from this only in its name and in how long it averages."""
+        free = {"name", "duration", "snr"}
+        return self.model_dump(exclude=free) == other.model_dump(exclude=free)
 
 
 class Recipe(Value):

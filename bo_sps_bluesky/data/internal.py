@@ -1,6 +1,6 @@
 """What our other packages need of this one beyond its public names. It may change."""
 
-from ._backgrounds import BACKGROUND_SHARE
+from ._backgrounds import BACKGROUND_SHARE, background_setting
 from ._calibration import Calibrations
 from ._datasets import FEWEST_BINS
 from ._events import DATA_STREAMS, UNITS, dataset_from_event, event_from_dataset
@@ -10,6 +10,7 @@ from ._format import check_format
 from ._header import RunHeader
 from ._note import bench_note
 from ._phase import unwrapped, wrapped
+from ._recipe import clear_of_mains
 from ._response import RUNG, Response
 from ._run import measurement_from_events
 from ._slips import unit_slips
@@ -31,8 +32,10 @@ __all__ = [
     "SpotRadii",
     "Unknowns",
     "Witness",
+    "background_setting",
     "bench_note",
     "check_format",
+    "clear_of_mains",
     "dataset_from_event",
     "event_from_dataset",
     "measurement_from_events",

@@ -8,7 +8,9 @@ from ._measure import measure_tensor as measure_tensor
 from ._recipes import default_recipe as default_recipe
 from ._recipes import paper_recipe as paper_recipe
 from ._reference import calibrate_reference as calibrate_reference
+from ._response import calibrate_response as calibrate_response
 from ._runs import design_limits as design_limits
 from ._stubs import prepare_step as prepare_step
 from ._stubs import take_waveform as take_waveform
 from ._stubs import with_light as with_light
+from ._whole_bench import calibrate_bench as calibrate_bench

@@ -11,20 +11,15 @@ from bluesky.utils import MsgGenerator, plan
 from ..analysis import DesignLimits, FitResult, fit, forecast
 from ..analysis.internal import Target, check_targets, choose_steps, distance_to_target
 from ..core import InputError, to_number
-from ..data import IDENTITY, Axes, Keys, Recipe, Step, check_axes
-from ..data.internal import RunHeader
+from ..data import IDENTITY, Axes, Keys, Recipe, Step, Streams, check_axes
+from ..data.internal import RunHeader, measurement_from_events
 from ..devices import Bench
 from ..physics import Sample
-from ._measure import recipe_for, take_steps
-from ._runs import (
-    as_value,
-    check_steps,
-    design_limits,
-    lit_run,
-    measurement_header,
-    measurement_so_far,
-)
-from ._stubs import in_background
+from ._engine import is_live, on_another_thread
+from ._measure import recipe_for
+from ._runs import check_steps, design_limits, lit_run, measurement_header
+from ._steps import Event, take_steps
+from ._stubs import as_value
 
 _GUESS_FACTOR = 10  # how far off the conductivity may be
 _FIRST_DURATION = 1.0
@@ -36,7 +31,7 @@ def _first_look(bench: Bench, sample: Sample, axes: Axes) -> Recipe:
     """The default recipe, briefly, at a power that is safe for a far poorer conductor too."""
     spot = [max(bench.spot.smallest.radius)]
     recipe = recipe_for(bench, sample, axes, spots=spot, with_G=False)
-    low, high, *offsets = recipe.steps
+    *offsets, low, high, _ = recipe.steps
     # Nearer than the paper's rule, so that there is a signal even if heat spreads far less.
     scale = 3 * spot[0] / math.hypot(*offsets[0].offset)
     near = [step.replace(offset=tuple(min(scale, 1) * x for x in step.offset)) for step in offsets]
@@ -46,9 +41,10 @@ def _first_look(bench: Bench, sample: Sample, axes: Axes) -> Recipe:
     )
     gentle = [
         step.replace(
-            power=max(round((step.power or 0) / _GUESS_FACTOR, 4), 1e-4), duration=_FIRST_DURATION
+            power=step.power and max(round(step.power / _GUESS_FACTOR, 4), 1e-4),
+            duration=_FIRST_DURATION,
         )
-        for step in (low, middle, high, *near)
+        for step in (*near, low, middle, high)
     ]
     return Recipe(name="first look", step=tuple(gentle))
 
@@ -63,7 +59,9 @@ def _measured_noise(
         zip(result.datasets, events, strict=True),
         key=lambda pair: pair[1][Keys.AMPLITUDE] / pair[0]["noise"],
     )
-    volts_per_kelvin = abs(summary["gain"]) / (event[Keys.PUMP_POWER] * limits.absorptance)
+    volts_per_kelvin = abs(summary["gain"]) / (
+        event.get(Keys.PUMP_POWER, limits.power) * limits.absorptance
+    )
     return limits.replace(
         noise=summary["noise"] * math.sqrt(event[Keys.DURATION]) / volts_per_kelvin
     )
@@ -79,17 +77,26 @@ class _Loop:
     wanted: Sequence[str]
     target: Target
     steps: list[Step] = field(default_factory=list)
-    events: list[dict[str, Any]] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    spent: float = 0.0
+
+    def take(self, bench: Bench, steps: list[Step], *, backgrounds: bool) -> MsgGenerator[None]:
+        """Measure some more steps."""
+        check_steps(bench, steps)
+        self.events += yield from take_steps(bench, steps, len(self.steps), backgrounds=backgrounds)
+        self.steps += steps
+        self.spent += self.limits.time_for(steps)
 
     def decide(self) -> tuple[list[Step], str]:
         """The next steps, or none and the reason for stopping."""
-        result = fit(measurement_so_far(self.start, self.events))
+        result = fit(measurement_from_events(self.start, self.events))
         model, axes = result.models[0], RunHeader.from_start(self.start).axes
         excesses, noise_shares = distance_to_target(result, self.wanted, self.target)
         if excesses.max() <= 1:
             return [], "the target was reached"
-        spent = sum(step.duration + self.limits.overhead for step in self.steps)
-        limits, left = _measured_noise(result, self.events, self.limits), self.budget - spent
+        lit = [values for stream, values in self.events if stream == Streams.WAVEFORMS]
+        lit.sort(key=lambda values: values[Keys.STEP])
+        limits, left = _measured_noise(result, lit, self.limits), self.budget - self.spent
 
         def best_steps(seconds: float) -> list[Step]:
             return choose_steps(model, limits, seconds, self.wanted, self.target, axes, self.steps)
@@ -112,7 +119,7 @@ class _Loop:
             if max(gains, default=0) < _WORTHWHILE and not reaches:
                 return [], "the inputs' uncertainties set a floor above the target"
         # Doubling wastes at most half, and keeps the fit that guides each round as good as can be.
-        return best_steps(min(spent, left)), "the time ran out"
+        return best_steps(min(self.spent, left)), "the time ran out"
 
 
 @plan
@@ -125,6 +132,7 @@ def measure_adaptive(
     wanted: Sequence[str] | None = None,
     refine_inputs: bool = True,
     axes: Sequence[Sequence[float]] | None = None,
+    backgrounds: bool = True,
     md: dict[str, Any] | None = None,
 ) -> MsgGenerator[str]:
     """Measure until the target uncertainty, the floor that the inputs set, or the end of the time.
@@ -136,19 +144,40 @@ def measure_adaptive(
     sample : Sample, dict or path
         The stack as it is known, with what to fit and starting values.
         Its conductivity may be ten times off.
-    target : float, str or dict
+    target : float, str or dict, optional
         The relative 2σ to reach, such as 0.02 or "2 %", for all that is wanted or by name.
-    time : float or str
-        The budget in seconds, for averaging and moving.
+    time : float or str, optional
+        The budget in seconds, for averaging and moving, with the backgrounds and with the
+        first step's repeat at the end.
     wanted : list of str, optional
         The parameters that the target is for. By default all that are fitted.
-    refine_inputs : bool
+    refine_inputs : bool, optional
         Sets the sample's option of that name. Without it, an early waveform that is exposed to
         an input's error keeps its weight, and can hold the floor up.
     axes : 3 x 3 list, optional
         The bench's x, y and z in the sample's frame, for another face.
+    backgrounds : bool, optional
+        Also take waveforms with the probe dark, for the fit to subtract.
     md : dict, optional
         More metadata.
+
+    Returns
+    -------
+    str
+        The run's uid. Its stop document has the reason for stopping.
+
+    Raises
+    ------
+    InputError
+        Before any light, for a wish that cannot be, or a time too short for a first look.
+
+    Examples
+    --------
+    >>> from bo_sps_bluesky.interactive import run_engine
+    >>> from bo_sps_bluesky.sim import paper_guess, simulated_bench
+    >>> plan = measure_adaptive(simulated_bench(), paper_guess(4), target={"quartz.ka": 0.5})
+    >>> _ = run_engine(table=False)(plan)
+    Stopped after 10 waveforms: the target was reached.
     """
     stack, face = as_value(Sample, sample), IDENTITY if axes is None else check_axes(axes)
     stack = stack.replace(options=stack.options.replace(refine_inputs=refine_inputs))
@@ -157,7 +186,10 @@ def measure_adaptive(
         design_limits(bench),
         _first_look(bench, stack, face),
     )
-    needed = sum(step.duration + limits.overhead for step in first.steps)
+    limits = limits if backgrounds else limits.replace(background=0.0)
+    again = first.steps[0]  # at the end, to show drift. It shares the first one's background.
+    reserved = again.duration + limits.overhead
+    needed = limits.time_for(first.steps) + reserved
     if budget < needed:
         raise InputError(f"time: the first look alone takes {needed:.0f} s")
     names = check_targets(stack, wanted, target, face)
@@ -166,21 +198,30 @@ def measure_adaptive(
         if isinstance(target, dict)
         else target
     )
+    arguments: dict[str, Any] = {"target": listed, "time": budget, "wanted": names}
     start = measurement_header(
-        bench, "measure_adaptive", stack, first, face, target=listed, time=budget, wanted=names
+        bench,
+        "measure_adaptive",
+        stack,
+        first,
+        face,
+        backgrounds=backgrounds,
+        is_open_ended=True,
+        **arguments,
     )
-    del start["num_points"]
-    loop = _Loop(start, limits, budget, names, target)
+    loop = _Loop(start, limits, budget - reserved, names, target)
 
     def measure() -> MsgGenerator[str]:
         steps, reason = list(first.steps), ""
         while steps:
-            check_steps(bench, steps)
-            loop.events += yield from take_steps(bench, steps, len(loop.steps))
-            loop.steps += steps
-            steps, reason = yield from in_background(loop.decide)
+            yield from loop.take(bench, steps, backgrounds=limits.background > 0)
+            if not (yield from is_live()):
+                break
+            steps, reason = yield from on_another_thread(loop.decide)
+        yield from loop.take(bench, [again], backgrounds=False)
         return reason
 
     uid, reason = yield from lit_run(bench, measure, start, md)
-    print(f"Stopped after {len(loop.steps)} waveforms: {reason}.")
+    if reason:
+        print(f"Stopped after {len(loop.steps)} waveforms: {reason}.")
     return uid

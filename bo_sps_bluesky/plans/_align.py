@@ -11,8 +11,9 @@ from ..core import Array, FitError
 from ..data import Keys, Step
 from ..data.internal import BeamOverlap
 from ..devices import Bench
+from ._engine import is_live
 from ._runs import check_steps, header, lit_run
-from ._stubs import take_waveform
+from ._stubs import record
 
 _ROUNDS = 6
 _STRONG = 30  # times its noise: an amplitude whose logarithm can be trusted
@@ -23,7 +24,10 @@ def _survey(bench: Bench, step: Step, points: Array) -> MsgGenerator[tuple[Array
     """The offsets reached, the amplitudes there, and their noise."""
     rows = []
     for point in points:
-        event = yield from take_waveform(bench, step.replace(offset=1e-6 * point))
+        event = yield from record(bench, step.replace(offset=1e-6 * point))
+        if not event:  # a dry run
+            rows.append([*point, np.nan, np.nan])
+            continue
         noise = event[Keys.NOISE] * np.sqrt(2 / len(event[Keys.WAVEFORM]))
         rows.append([event[Keys.OFFSET_X], event[Keys.OFFSET_Y], event[Keys.AMPLITUDE], noise])
     table = np.array(rows)
@@ -67,16 +71,36 @@ def align_beams(
         The bench.
     spot : str, optional
         The name of the spot to use. By default the smallest.
-    search : float
+    search : float, optional
         How far to look, in spot radii.
-    frequency : float
+    frequency : float, optional
         In Hz. High enough that the heat stays where the pump puts it.
-    duration : float
+    duration : float, optional
         Seconds of averaging at each point.
     power : float, optional
         Of the pump, in W. By default the bench's.
     md : dict, optional
         More metadata.
+
+    Returns
+    -------
+    str
+        The run's uid.
+
+    Raises
+    ------
+    InputError
+        Before any light, for what the bench lacks or cannot reach.
+    FitError
+        If there is no signal, or its peak moves. Nothing is changed then.
+
+    Examples
+    --------
+    >>> from bo_sps_bluesky.interactive import run_engine
+    >>> from bo_sps_bluesky.sim import Faults, simulated_bench
+    >>> bench = simulated_bench(faults=Faults(zero=("3 um", "-2 um")))
+    >>> _ = run_engine(table=False)(align_beams(bench))  # doctest: +ELLIPSIS
+    The overlap was at (-3.0..., 2.0...) ± ... µm, and is now zero.
     """
     place = bench.spot.find(spot) if spot else bench.spot.smallest
     radius = 1e6 * min(place.radius)
@@ -86,6 +110,9 @@ def align_beams(
 
     def find() -> MsgGenerator[tuple[Array, float]]:
         points, amplitudes, noise = yield from _survey(bench, step, coarse)
+        if not (yield from is_live()):
+            yield from _survey(bench, step, 0.6 * radius * _grid(3))
+            return np.zeros(2), 0.0
         if amplitudes.max() < _STRONG * noise.max():
             raise FitError(
                 "align_beams: there is no signal. Check the focus and the coating, or widen "
@@ -108,18 +135,17 @@ def align_beams(
             "align_beams: the peak does not stay still. Check for drift, or average longer"
         )
 
-    start = header(
-        bench, "align_beams", "calibration", [], spot=place.name, search=search, frequency=frequency
-    )
+    start = header(bench, "align_beams", spot=place.name, search=search, frequency=frequency)
     uid, (centre, error) = yield from lit_run(bench, find, start, md)
+    if not (yield from is_live()):
+        return uid
     overlap = BeamOverlap(
         actuators=bench.offset.actuators_for(centre.tolist()).tolist(),
         moved_by=(1e-6 * centre).tolist(),
         uncertainty=1e-6 * error,
     )
     bench.calibrate(overlap.kind, uid, overlap)
-    print(
-        f"The overlap was at ({centre[0]:.2f}, {centre[1]:.2f}) ± {error:.2f} µm, and is now zero."
-    )
+    x, y = centre.round(2) + 0.0
+    print(f"The overlap was at ({x:.2f}, {y:.2f}) ± {error:.2f} µm, and is now zero.")
     yield from bps.mv(bench.offset, (0.0, 0.0))
     return uid

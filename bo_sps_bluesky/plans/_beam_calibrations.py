@@ -13,8 +13,10 @@ from ..data import Step
 from ..data.internal import OffsetMap, SpotRadii
 from ..devices import Bench
 from ._edges import EdgeFinder, stage_for_edges
-from ._runs import check_steps, header, lit_run
-from ._stubs import prepare_step
+from ._engine import is_live
+from ._runs import check_steps, header, lit_run, spots_named
+from ._stage import and_back
+from ._stubs import go_to
 
 
 def _glance(spot: tuple[float, float], power: float | None, offset: Any = (0.0, 0.0)) -> Step:
@@ -43,28 +45,44 @@ def knife_edge(
         Roughly where a corner of the metal is, in µm on the stage. The metal lies towards +x, +y.
     spots : list of str, optional
         The names of the spots to measure. By default all.
-    search : float
+    search : float, optional
         How far off `corner` may be, in µm.
     power : float, optional
         Of the pump, in W. By default the bench's.
-    stage_uncertainty : float
+    stage_uncertainty : float, optional
         The relative 2σ of the stage's scale.
     md : dict, optional
         More metadata.
+
+    Returns
+    -------
+    str
+        The run's uid.
+
+    Raises
+    ------
+    InputError
+        Before any light, for what the bench lacks or cannot reach.
+    FitError
+        If no edge is found. Nothing is changed then.
+
+    Examples
+    --------
+    >>> from bo_sps_bluesky.interactive import run_engine
+    >>> from bo_sps_bluesky.sim import CORNER, Faults, simulated_bench
+    >>> bench = simulated_bench(faults=Faults(spot_scale=1.1))
+    >>> _ = run_engine(table=False)(knife_edge(bench, CORNER, spots=["8 um"]))  # doctest: +ELLIPSIS
+    The spot '8 um' is 8.8... × 8.8... µm, ± 0.2 %.
     """
     stage = stage_for_edges(bench, "knife_edge", corner)
-    places = (
-        [bench.spot.find(name) for name in ([spots] if isinstance(spots, str) else spots)]
-        if spots
-        else bench.spot.places
-    )
+    places = spots_named(bench, spots)
     check_steps(bench, [_glance(place.radius, power) for place in places])
-    finder, home = EdgeFinder(bench, stage, corner), stage.position
+    finder = EdgeFinder(bench, stage, corner)
 
     def measure() -> MsgGenerator[dict[str, Array]]:
         found = {}
         for place in places:
-            yield from prepare_step(bench, _glance(place.radius, power))
+            yield from go_to(bench, _glance(place.radius, power))
             edges = []
             for beam in ("pump", "probe"):
                 for axis in (0, 1):
@@ -76,8 +94,10 @@ def knife_edge(
             ).reshape(2, 2, 2)
         return found
 
-    start = header(bench, "knife_edge", "calibration", [], corner=list(corner), search=search)
-    uid, found = yield from lit_run(bench, measure, start, md)
+    start = header(bench, "knife_edge", corner=list(corner), search=search)
+    uid, found = yield from and_back(bench, lit_run(bench, measure, start, md))
+    if not (yield from is_live()):
+        return uid
     for name, table in found.items():
         radii, errors = table[..., 0], table[..., 1]  # [beam, axis]
         rms = np.sqrt(np.mean(radii**2, axis=0))
@@ -90,7 +110,6 @@ def knife_edge(
             f"The spot {name!r} is {1e6 * rms[0]:.2f} × {1e6 * rms[1]:.2f} µm, ± "
             f"{100 * error:.1f} %."
         )
-    yield from bps.mv(stage, home)
     return uid
 
 
@@ -114,33 +133,54 @@ def calibrate_offset(
     corner : pair of floats
         Roughly where a corner of the metal is, on the sample or a calibration plate, in µm on
         the stage. The metal lies towards +x and +y.
-    distance : float
+    distance : float, optional
         How far to move the pump each way, in µm by the present map.
-    search : float
+    search : float, optional
         How far off `corner` may be, in µm.
     power : float, optional
         Of the pump, in W. By default the bench's.
-    stage_uncertainty : float
+    stage_uncertainty : float, optional
         The relative 2σ of the stage's scale.
     md : dict, optional
         More metadata.
+
+    Returns
+    -------
+    str
+        The run's uid.
+
+    Raises
+    ------
+    InputError
+        Before any light, for what the bench lacks or cannot reach.
+    FitError
+        If no edge is found, or an actuator does not move the pump. Nothing is changed then.
+
+    Examples
+    --------
+    >>> from bo_sps_bluesky.interactive import run_engine
+    >>> from bo_sps_bluesky.sim import CORNER, simulated_bench
+    >>> plan = calibrate_offset(simulated_bench(), CORNER)
+    >>> _ = run_engine(table=False)(plan)  # doctest: +ELLIPSIS
+    The offset's map is [[..., ...], [..., ...]] µm for each unit, ± 0.2 %.
     """
     stage, place = stage_for_edges(bench, "calibrate_offset", corner), bench.spot.smallest
     offsets = 1e-6 * distance * np.array([[-1, 0], [1, 0], [0, -1], [0, 1]])
     steps = [_glance(place.radius, power, offset) for offset in offsets]
     check_steps(bench, steps)
-    finder, home = EdgeFinder(bench, stage, corner), stage.position
+    finder = EdgeFinder(bench, stage, corner)
 
     def measure() -> MsgGenerator[Array]:
         rows = []
         for step in steps:
-            yield from prepare_step(bench, step)
+            yield from go_to(bench, step)
             # The offset is probe minus pump, so the edge meets the pump that much further on.
             x = yield from finder.find("pump", 0, 1e6 * place.radius[0], search + 1.5 * distance)
             y = yield from finder.find("pump", 1, 1e6 * place.radius[1], search + 1.5 * distance)
+            offset = bench.offset.position if (yield from is_live()) else (0.0, 0.0)
             rows.append(
                 [
-                    *bench.offset.actuators_for(bench.offset.position),
+                    *bench.offset.actuators_for(offset),
                     x.position,
                     y.position,
                     x.position_error,
@@ -149,10 +189,10 @@ def calibrate_offset(
             )
         return np.array(rows)
 
-    start = header(
-        bench, "calibrate_offset", "calibration", [], corner=list(corner), distance=distance
-    )
-    uid, table = yield from lit_run(bench, measure, start, md)
+    start = header(bench, "calibrate_offset", corner=list(corner), distance=distance)
+    uid, table = yield from and_back(bench, lit_run(bench, measure, start, md))
+    if not (yield from is_live()):
+        return uid
     actuators, seen = (part - part.mean(axis=0) for part in (table[:, :2], table[:, 2:4]))
     matrix = np.linalg.lstsq(actuators, seen)[0].T
     reach = np.linalg.svd(seen, compute_uv=False).min()
@@ -163,8 +203,7 @@ def calibrate_offset(
     misfit = 2 * np.linalg.norm(actuators @ matrix.T - seen) / math.sqrt(2)
     error = math.hypot(max(table[:, 4:].max(), misfit) / reach, stage_uncertainty)
     bench.calibrate(OffsetMap.kind, uid, OffsetMap(matrix=matrix.tolist(), uncertainty=error))
-    print(
-        f"The offset's map is {matrix.round(2).tolist()} µm for each unit, ± {100 * error:.1f} %."
-    )
-    yield from bps.mv(stage, home, bench.offset, (0.0, 0.0))
+    rounded = (matrix.round(2) + 0.0).tolist()
+    print(f"The offset's map is {rounded} µm for each unit, ± {100 * error:.1f} %.")
+    yield from bps.mv(bench.offset, (0.0, 0.0))
     return uid

@@ -4,77 +4,142 @@ import itertools
 import math
 import re
 import warnings
+from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from inspect import iscoroutinefunction
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, get_args
 
 import bluesky.plan_stubs as bps
+from bluesky.protocols import Movable
 from bluesky.utils import MsgGenerator, plan
 
-from ..analysis import Campaign
-from ..core import InputError
-from ..data import Recipe
+from ..analysis import Campaign, fit
+from ..core import BoSpsError, FitError, InputError, suggest
+from ..data import IDENTITY, Measurement, Recipe
 from ..data.internal import RunHeader
 from ..devices import Bench, InstrumentError
 from ..physics import Sample
-from ._measure import measure_tensor
-from ._runs import as_value
-from ._stubs import in_background
+from ._engine import is_live, on_another_thread
+from ._measure import measure_recipe, recipe_for
+from ._runs import check_steps
+from ._stubs import as_value
 
+OnSuspect = Literal["continue", "repeat", "stop"]
 _POLL = 0.5
 _TEMPERATURE_UNIT = re.compile(r"(?i)\s*(°|º|deg(rees?)?)?[ _]?(K|kelvins?|C|celsius)\s*")
 
 
-def _campaign(
-    bench: Bench,
-    stack: Sample,
-    recipe: Any,
-    label: dict[str, Any],
-    points: Sequence[Sequence[float]],
-    go_to: Callable[[Sequence[float]], MsgGenerator[Sequence[float]]],
-    figure: str | None,
-    md: dict[str, Any],
-    sample_at: Callable[[Sequence[float], Sequence[float]], Sample] | None = None,
-) -> MsgGenerator[list[str]]:
-    """Measure the points that the catalog lacks, and draw them all."""
-    catalog, name = bench.catalog, label["name"]
-    if catalog is None:
-        raise InputError(
-            "a campaign keeps its place in the catalog: call bench.use_catalog(catalog)"
-        )
-    done = {}
-    for point, run in catalog.campaign_runs(name).items():
-        start = run.start
-        if (
-            RunHeader.sample_name(start),
-            start["campaign"]["coordinates"],
-            RunHeader.is_simulated(start),
-        ) != (stack.name, label["coordinates"], bench.simulated):
-            raise InputError(f"name: the catalog has another campaign called {name!r}")
-        done[point] = start["uid"]
-    wanted = list(dict.fromkeys(tuple(map(float, point)) for point in points))
-    if skipped := sum(point in done for point in wanted):
-        print(f"{skipped} of the {len(wanted)} points of {name!r} are in the catalog already.")
-    for point in (point for point in wanted if point not in done):
-        yield from bps.checkpoint()
-        reached = yield from go_to(point)
-        place = {"campaign": label | {"point": list(point), "reached": list(reached)}}
-        here = sample_at(point, reached) if sample_at else stack
-        done[point] = yield from measure_tensor(bench, here, recipe, md=md | place)
-    if figure:
-        yield from in_background(
-            lambda: Campaign.load(catalog, name, progress=False).plot().savefig(figure)
-        )
-    return [done[point] for point in wanted]
+def _doubts(measurement: Callable[[], Measurement]) -> str:
+    """Why a point is suspect, or nothing if it is not."""
+    try:
+        result = fit(measurement())
+    except BoSpsError as error:
+        return f"It cannot be fitted: {error}"
+    if result.verdict != "suspect":
+        return ""
+    causes = [each.message for each in result.diagnoses if not each.corrected]
+    return " ".join(causes) or "Its data contradict the model."
 
 
-def _check_figure(figure: str | None) -> None:
-    if figure and not (
-        str(figure).lower().endswith((".png", ".pdf", ".svg")) and Path(figure).parent.is_dir()
-    ):
-        raise InputError(
-            f"figure: {figure} must end in .png, .pdf or .svg, in a folder that exists"
-        )
+@dataclass
+class _Campaign:
+    """What a map and a series have in common."""
+
+    bench: Bench
+    plan_name: str
+    stack: Sample
+    recipe: Recipe | None
+    label: dict[str, Any]
+    figure: str | None
+    on_suspect: OnSuspect
+    backgrounds: bool
+    md: dict[str, Any] | None
+
+    def __post_init__(self) -> None:
+        figure, choices = self.figure, get_args(OnSuspect)
+        if figure and not (
+            str(figure).lower().endswith((".png", ".pdf", ".svg")) and Path(figure).parent.is_dir()
+        ):
+            raise InputError(
+                f"figure: {figure} must end in .png, .pdf or .svg, in a folder that exists"
+            )
+        if self.on_suspect not in choices:
+            raise InputError(f"on_suspect: {suggest(str(self.on_suspect), choices)}")
+        check_steps(self.bench, self.recipe.steps if self.recipe else ())
+
+    def _done(self, catalog: Any) -> dict[tuple[float, ...], str]:
+        """The uid of each point that the catalog has with this recipe."""
+        name, done = self.label["name"], {}
+        for key, run in catalog.campaign_runs(name).items():
+            start = RunHeader.restored(run.start)
+            header, label = RunHeader.from_start(start), start["campaign"]
+            theirs = header.sample and header.sample.name, label["coordinates"], header.simulated
+            if theirs != (self.stack.name, self.label["coordinates"], self.bench.simulated):
+                raise InputError(f"name: the catalog has another campaign called {name!r}")
+            if self.recipe is None:
+                is_same = not label.get("own_recipe")
+            else:
+                is_same = Recipe.from_dict(header.recipe).steps == self.recipe.steps
+            if is_same:
+                done[key] = start["uid"]
+        return done
+
+    def _measure(self, sample: Sample, label: dict[str, Any]) -> MsgGenerator[str]:
+        recipe = self.recipe or recipe_for(self.bench, sample, IDENTITY)
+        more: dict[str, Any] = {
+            "backgrounds": self.backgrounds,
+            "campaign": label,
+            "sample_name": sample.name,
+            "recipe_name": recipe.name,
+        }
+        for is_repeat in (False, True):
+            uid, measurement = yield from measure_recipe(
+                self.bench, self.plan_name, sample, recipe, IDENTITY, self.md, **more
+            )
+            if self.on_suspect == "continue" or not (yield from is_live()):
+                break
+            if not (doubts := (yield from on_another_thread(partial(_doubts, measurement)))):
+                break
+            words = f"the point {label['point']} (run {uid:.8}) is suspect"
+            if self.on_suspect == "stop":
+                raise FitError(f"{self.plan_name}: stopped, since {words}. {doubts}")
+            print(f"{'Going on, though' if is_repeat else 'Measuring again:'} {words}. {doubts}")
+        return uid
+
+    def run(
+        self,
+        points: Sequence[Sequence[float]],
+        go_to: Callable[[Sequence[float]], MsgGenerator[Sequence[float]]],
+        sample_at: Callable[[Sequence[float], Sequence[float]], Sample] | None = None,
+    ) -> MsgGenerator[list[str]]:
+        """Measure the points that the catalog lacks, and draw them all."""
+        catalog, name, figure = self.bench.catalog, self.label["name"], self.figure
+        if catalog is None:
+            raise InputError(
+                "a campaign keeps its place in the catalog: call bench.use_catalog(catalog)"
+            )
+        done, visits, wanted = self._done(catalog), Counter[Any](), {}
+        for point in (tuple(map(float, each)) for each in points):
+            visits[point] += 1
+            label = self.label | {"point": list(point), "own_recipe": self.recipe is not None}
+            label |= {"visit": visits[point]} if visits[point] > 1 else {}
+            wanted[RunHeader.campaign_key(label)] = label
+        if skipped := sum(key in done for key in wanted):
+            print(f"{skipped} of the {len(wanted)} points of {name!r} are in the catalog already.")
+        for key, label in wanted.items():
+            if key not in done:
+                yield from bps.checkpoint()
+                reached = yield from go_to(label["point"])
+                here = sample_at(label["point"], reached) if sample_at else self.stack
+                done[key] = yield from self._measure(here, label | {"reached": list(reached)})
+        if figure and (yield from is_live()):
+            yield from on_another_thread(
+                lambda: Campaign.load(catalog, name, progress=False).plot().savefig(figure)
+            )
+        return [done[key] for key in wanted]
 
 
 @plan
@@ -87,6 +152,8 @@ def map_sample(
     *,
     name: str | None = None,
     figure: str | None = None,
+    on_suspect: OnSuspect = "continue",
+    backgrounds: bool = True,
     md: dict[str, Any] | None = None,
 ) -> MsgGenerator[list[str]]:
     """Measure a recipe at each point of a grid, as one run each. Run it again to go on.
@@ -104,11 +171,35 @@ def map_sample(
     recipe : Recipe, dict or path, optional
         The steps. By default they follow from the sample.
     name : str, optional
-        Of the campaign. Points that the catalog has under this name are not measured again.
+        Of the campaign. Points that the catalog has under this name, with this recipe, are not
+        measured again.
     figure : str, optional
         A file in which to draw the maps at the end.
+    on_suspect : {"continue", "repeat", "stop"}, optional
+        With "repeat" or "stop" each point is fitted at once. If its verdict is "suspect", it is
+        measured once more, or the plan fails there. Both runs are kept, and the last counts.
+    backgrounds : bool, optional
+        Also take waveforms with the probe dark, for the fit to subtract.
     md : dict, optional
         More metadata.
+
+    Returns
+    -------
+    list of str
+        The uid of each point's run, those that the catalog had included.
+
+    Raises
+    ------
+    InputError
+        Before any light, for a point that cannot be reached, or a name that is taken.
+    FitError
+        At a suspect point, if told to stop there.
+
+    Examples
+    --------
+    >>> from bo_sps_bluesky.sim import paper_guess, simulated_bench
+    >>> plan = map_sample(simulated_bench(), paper_guess(4), x=[0, 100], y=[0])
+    >>> RE(plan)  # doctest: +SKIP
     """
     stack, stage = as_value(Sample, sample), bench.sample_stage
     if stage is None:
@@ -118,25 +209,17 @@ def map_sample(
         raise InputError("map_sample: x and y must each have at least one position")
     for point in points:
         stage.check_value(point)
-    _check_figure(figure)
 
     def go_to(point: Sequence[float]) -> MsgGenerator[Sequence[float]]:
         yield from bps.mv(stage, point)
-        return stage.position
+        return stage.position if (yield from is_live()) else point
 
     label = {"name": name or f"map of {stack.name}", "coordinates": ["x (µm)", "y (µm)"]}
-    return (
-        yield from _campaign(
-            bench,
-            stack,
-            recipe,
-            label,
-            points,
-            go_to,
-            figure,
-            {"plan_name": "map_sample"} | (md or {}),
-        )
+    steps = None if recipe is None else as_value(Recipe, recipe)
+    campaign = _Campaign(
+        bench, "map_sample", stack, steps, label, figure, on_suspect, backgrounds, md
     )
+    return (yield from campaign.run(list(dict.fromkeys(points)), go_to))
 
 
 def _settle(
@@ -187,7 +270,7 @@ def _over_temperature(
 def measure_series(
     bench: Bench,
     sample: Sample | dict[str, Any] | str,
-    positioner: Any,
+    positioner: Movable,  # type: ignore[type-arg]  # a queue server knows only the bare name
     values: Sequence[float],
     recipe: Recipe | dict[str, Any] | str | None = None,
     *,
@@ -197,6 +280,8 @@ def measure_series(
     unit: str | None = None,
     name: str | None = None,
     figure: str | None = None,
+    on_suspect: OnSuspect = "continue",
+    backgrounds: bool = True,
     md: dict[str, Any] | None = None,
 ) -> MsgGenerator[list[str]]:
     """Measure a recipe at each value of a temperature controller, or of any positioner.
@@ -210,53 +295,75 @@ def measure_series(
     positioner : any ophyd positioner
         What to step.
     values : list of floats
-        In the positioner's unit.
+        In the positioner's unit. One that comes twice is measured twice, as for hysteresis.
     recipe : Recipe, dict or path, optional
         The steps. By default they follow from the sample.
-    tolerance : float
+    tolerance : float, optional
         How near its reading must be to the value, in its unit.
-    hold : float
+    hold : float, optional
         For how many seconds the reading must stay there.
-    timeout : float
+    timeout : float, optional
         The most seconds to wait for that.
     unit : str, optional
         The positioner's, if its `egu` does not say. With "K" or "°C", each run's sample has the
         temperature that was reached, and its tables are read there.
     name : str, optional
-        Of the campaign. Values that the catalog has under this name are not measured again.
+        Of the campaign. Values that the catalog has under this name, with this recipe, are not
+        measured again.
     figure : str, optional
         A file in which to plot the results at the end.
+    on_suspect : {"continue", "repeat", "stop"}, optional
+        With "repeat" or "stop" each point is fitted at once. If its verdict is "suspect", it is
+        measured once more, or the plan fails there. Both runs are kept, and the last counts.
+    backgrounds : bool, optional
+        Also take waveforms with the probe dark, for the fit to subtract.
     md : dict, optional
         More metadata.
+
+    Returns
+    -------
+    list of str
+        The uid of each point's run, those that the catalog had included.
+
+    Raises
+    ------
+    InputError
+        Before any light, for a point that cannot be reached, or a name that is taken.
+    FitError
+        At a suspect point, if told to stop there.
+    InstrumentError
+        If the positioner does not settle.
+
+    Examples
+    --------
+    >>> from bo_sps_bluesky.sim import paper_guess, simulated_bench
+    >>> from ophyd import SoftPositioner
+    >>> cryostat = SoftPositioner(name="cryostat", egu="K", init_pos=300)
+    >>> plan = measure_series(simulated_bench(), paper_guess(4), cryostat, [100, 200, 100])
+    >>> RE(plan)  # doctest: +SKIP
     """
     stack = as_value(Sample, sample)
     if not len(values) or not 0 <= hold <= timeout or tolerance < 0:
         raise InputError("measure_series needs values, a tolerance, and 0 <= hold <= timeout")
-    for value in values if hasattr(positioner, "check_value") else ():
-        positioner.check_value(value)
-    _check_figure(figure)
+    if not isinstance(positioner, Movable):
+        raise InputError(f"positioner: expected a device that can be set, not {positioner!r:.60}")
+    called = getattr(positioner, "name", "positioner")
+    if hasattr(positioner, "check_value") and not iscoroutinefunction(positioner.check_value):
+        for value in values:
+            positioner.check_value(value)
 
     def go_to(point: Sequence[float]) -> MsgGenerator[Sequence[float]]:
         yield from bps.mv(positioner, point[0])
         return [(yield from _settle(positioner, point[0], tolerance, hold, timeout))]
 
     unit = str(unit or getattr(positioner, "egu", "") or "")
-    sample_at = _over_temperature(stack, positioner.name, unit, values)
+    sample_at = _over_temperature(stack, called, unit, values)
     label: dict[str, Any] = {
-        "name": name or f"{stack.name} against {positioner.name}",
-        "coordinates": [positioner.name + (f" ({unit})" if unit else "")],
+        "name": name or f"{stack.name} against {called}",
+        "coordinates": [called + (f" ({unit})" if unit else "")],
     } | ({"is_temperature": True} if sample_at else {})
-    points = [(value,) for value in values]
-    return (
-        yield from _campaign(
-            bench,
-            stack,
-            recipe,
-            label,
-            points,
-            go_to,
-            figure,
-            {"plan_name": "measure_series"} | (md or {}),
-            sample_at,
-        )
+    steps = None if recipe is None else as_value(Recipe, recipe)
+    campaign = _Campaign(
+        bench, "measure_series", stack, steps, label, figure, on_suspect, backgrounds, md
     )
+    return (yield from campaign.run([(value,) for value in values], go_to, sample_at))

@@ -1,6 +1,7 @@
 """Locating a beam by moving a sharp edge of the coating through it."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Literal, NamedTuple
 
 import bluesky.plan_stubs as bps
@@ -10,11 +11,14 @@ from scipy.optimize import least_squares
 from scipy.special import erf
 
 from ..core import Array, FitError, InputError
+from ..data import Keys
 from ..devices import Bench
 from ..devices.internal import Held, PlanePositioner, Reading
+from ._engine import is_live
 
 Beam = Literal["probe", "pump"]
 _POINTS = 25
+_SUMMARY = ((Keys.EDGE_CENTRE, "um", 2), (Keys.EDGE_RADIUS, "um", 2), (Keys.EDGE_HEIGHT, "V", 4))
 
 
 class Edge(NamedTuple):
@@ -66,17 +70,20 @@ class EdgeFinder:
 
     def __init__(self, bench: Bench, stage: PlanePositioner, corner: Sequence[float]) -> None:
         self._bench, self._stage, self._corner = bench, stage, np.array(corner, dtype=float)
-        self._scan = np.zeros((2, _POINTS))
+        self._scan, self._found = np.zeros((2, _POINTS)), [0.0] * len(_SUMMARY)
         self._signals = [
             Reading(name="edge_position", read=lambda _: self._scan[0], units="um"),
             Reading(name="edge_level", read=lambda _: self._scan[1], units="V"),
-            Held(name="edge_axis", precision=0),  # 0: x
-            Held(name="edge_of_pump", precision=0),
+            *(Held(name=key, precision=0) for key in (Keys.EDGE_AXIS, Keys.EDGE_OF_PUMP)),  # 0: x
+            *(
+                Reading(name=key, read=lambda _, n=n: self._found[n], units=unit, precision=digits)
+                for n, (key, unit, digits) in enumerate(_SUMMARY)
+            ),
         ]
 
     def _sweep(
-        self, beam: Beam, axis: int, middle: float, reach: float, clearance: float
-    ) -> MsgGenerator[Array]:
+        self, beam: Beam, axis: int, middle: float, reach: float, radius: float, clearance: float
+    ) -> MsgGenerator[Edge]:
         bench, rows = self._bench, []
         for along in np.linspace(middle - reach, middle + reach, _POINTS):
             target = self._corner + clearance
@@ -90,13 +97,18 @@ class EdgeFinder:
                     (yield from bps.rd(bench.pwa.level)),
                 )
             )
-        self._scan = np.array(rows).T
+        self._scan = positions, levels = np.array(rows).T
+        is_real, self._found = (yield from is_live()), [np.nan, np.nan, levels[-1] - levels[0]]
+        edge = None if is_real else Edge(middle, 0.0, radius, 0.0)
+        with suppress(FitError):  # a scan that finds nothing is recorded too
+            edge = edge or _fit_edge(positions, levels, radius)
+            self._found[:2] = edge.position, edge.radius
         yield from bps.checkpoint()
         yield from bps.mv(self._signals[2], axis, self._signals[3], beam == "pump")
         yield from bps.trigger_and_read(
             [*self._signals, bench.offset, bench.spot, bench.pump, bench.probe]
         )
-        return self._scan
+        return edge or _fit_edge(positions, levels, radius)
 
     def find(self, beam: Beam, axis: int, radius: float, search: float) -> MsgGenerator[Edge]:
         """The edge within `search` µm of the corner, for a beam of roughly this radius."""
@@ -105,12 +117,7 @@ class EdgeFinder:
             self._bench.pwa.channel, (table.input if beam == "probe" else table.pump_input or 0) - 1
         )
         clearance = search + 5 * radius  # from the other edge
-        positions, levels = yield from self._sweep(
-            beam, axis, self._corner[axis], search + 2 * radius, clearance
-        )
-        rough = _fit_edge(positions, levels, radius)
+        middle, reach = self._corner[axis], search + 2 * radius
+        rough = yield from self._sweep(beam, axis, middle, reach, radius, clearance)
         radius = float(np.clip(rough.radius, radius / 2, 2 * radius))
-        positions, levels = yield from self._sweep(
-            beam, axis, rough.position, 1.6 * radius, clearance
-        )
-        return _fit_edge(positions, levels, radius)
+        return (yield from self._sweep(beam, axis, rough.position, 1.6 * radius, radius, clearance))

@@ -1,14 +1,8 @@
-"""Probing the far face of a plate, and turning the plate."""
+"""The steps on the far face of a plate."""
 
 import math
 
-import bluesky.plan_stubs as bps
-from bluesky.utils import MsgGenerator
-from ophyd import Signal
-
 from ..data import Axes, Step
-from ..devices import Bench
-from ..devices.internal import Held
 from ..physics import Sample
 from ..physics.internal import crossing
 
@@ -35,21 +29,3 @@ def far_face_steps(sample: Sample, spot: float, axes: Axes) -> list[Step]:
         for turned in ((False,) if sample.bench.knows_back_zero else (False, True))
         for angle, offset in offsets.items()
     ]
-
-
-def _change(bench: Bench, signal: Signal, wanted: bool, words: str) -> MsgGenerator[None]:
-    if bool(signal.get()) == wanted:
-        return
-    yield from bps.mv(bench.pump.enabled, 0, bench.probe.enabled, 0)
-    if isinstance(signal, Held) and not bench.simulated:
-        yield from bps.input_plan(f"The lasers are off. {words}, then press Enter. ")
-    yield from bps.mv(signal, int(wanted))
-
-
-def mount(bench: Bench, *, on_back: bool = False, turned: bool = False) -> MsgGenerator[None]:
-    """Bring the probe to a face and the sample to an orientation, in the dark."""
-    # The zero must be the same before and after the turn, so the beams are left alone for it.
-    words = "Turn the sample by 180° about the beam, and leave the beams as they are"
-    yield from _change(bench, bench.sample_turned, turned, words if turned else "Turn it back")
-    face = "far" if on_back else "heated"
-    yield from _change(bench, bench.probe_on_back, on_back, f"Bring the probe to the {face} face")

@@ -1,7 +1,7 @@
 """Measuring a recipe."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,14 +9,16 @@ from bluesky.utils import MsgGenerator, plan
 
 from ..analysis.internal import safe_power
 from ..core import InputError
-from ..data import IDENTITY, Axes, Recipe, Step, check_axes
+from ..data import IDENTITY, Axes, Measurement, Recipe, Step, check_axes
+from ..data.internal import measurement_from_events
 from ..devices import Bench
 from ..physics import Sample
 from ..physics.internal import effective_in_plane, in_bench_frame
-from ._far_face import far_face_steps, mount
+from ._far_face import far_face_steps
 from ._recipes import Symmetry, default_recipe
-from ._runs import as_value, design_limits, lit_run, measurement_header
-from ._stubs import take_waveform
+from ._runs import design_limits, lit_run, measurement_header
+from ._steps import can_take_backgrounds, take_steps
+from ._stubs import as_value
 
 
 def _symmetry_of(sample: Sample, axes: Axes) -> Symmetry:
@@ -56,27 +58,34 @@ def recipe_for(
             frequency=min(max(step.frequency, limits.lowest_frequency), limits.highest_frequency),
             spot=spot,
             offset=tuple(shrink * length for length in step.offset),
-            power=safe_power(sample, spot, limits, axes),
+            power=None if "pump.power" in bench.lacks else safe_power(sample, spot, limits, axes),
         )
 
     beyond = far_face_steps(sample, min(spots), axes) if far_face else []
-    return recipe.replace(steps=[within_limits(step) for step in (*recipe.steps, *beyond)])
+    *steps, again = recipe.steps
+    return recipe.replace(steps=[within_limits(step) for step in (*steps, *beyond, again)])
 
 
-def take_steps(
-    bench: Bench, steps: Sequence[Step], first_index: int = 0
-) -> MsgGenerator[list[dict[str, Any]]]:
-    """Measure some steps, in the order that changes the bench least. Returns them in theirs."""
-    places = [bench.spot.find(step.spot) for step in steps]
-    visits = [bench.spot.place, *places]
-    taken = {}
-    effort = [
-        (s.turned, s.probe == "back", visits.index(p)) for s, p in zip(steps, places, strict=True)
-    ]
-    for number in sorted(range(len(steps)), key=effort.__getitem__):
-        taken[number] = yield from take_waveform(bench, steps[number], first_index + number)
-    yield from mount(bench)
-    return [taken[number] for number in range(len(steps))]
+def measure_recipe(
+    bench: Bench,
+    plan_name: str,
+    sample: Sample,
+    recipe: Recipe,
+    axes: Axes,
+    md: Mapping[str, Any] | None,
+    *,
+    backgrounds: bool = True,
+    **more: Any,
+) -> MsgGenerator[tuple[str, Callable[[], Measurement]]]:
+    """One run. Returns its uid, and a function that gives its measurement with no catalog."""
+    start = measurement_header(
+        bench, plan_name, sample, recipe, axes, backgrounds=backgrounds, **more
+    )
+    dark = backgrounds and can_take_backgrounds(bench)
+    uid, events = yield from lit_run(
+        bench, lambda: take_steps(bench, recipe.steps, backgrounds=dark), start, md
+    )
+    return uid, lambda: measurement_from_events(start | {"uid": uid}, events)
 
 
 @plan
@@ -87,6 +96,7 @@ def measure_tensor(
     *,
     axes: Sequence[Sequence[float]] | None = None,
     far_face: bool = False,
+    backgrounds: bool = True,
     md: dict[str, Any] | None = None,
 ) -> MsgGenerator[str]:
     """Measure a recipe as one run, with one event for each waveform.
@@ -104,8 +114,28 @@ def measure_tensor(
         The bench's x, y and z in the sample's frame, for another face.
     far_face : bool, optional
         Add to the default steps those on the far face of a plate, which give the tensor's tilt.
+    backgrounds : bool, optional
+        Also take waveforms with the probe dark, for the fit to subtract. They go into a stream
+        of their own, and add 60 % to the averaging time.
     md : dict, optional
-        More metadata, such as the operator.
+        More metadata.
+
+    Returns
+    -------
+    str
+        The run's uid.
+
+    Raises
+    ------
+    InputError
+        Before any light, for a step that the bench cannot take.
+
+    Examples
+    --------
+    >>> from bo_sps_bluesky.interactive import run_engine
+    >>> from bo_sps_bluesky.sim import paper_guess, simulated_bench
+    >>> len(run_engine(table=False)(measure_tensor(simulated_bench(), paper_guess(4))))
+    1
     """
     stack, face = as_value(Sample, sample), IDENTITY if axes is None else check_axes(axes)
     if far_face and recipe is not None:
@@ -115,8 +145,8 @@ def measure_tensor(
         if recipe is None
         else as_value(Recipe, recipe)
     )
-    start = measurement_header(
-        bench, "measure_tensor", stack, steps, face, sample_name=stack.name, recipe_name=steps.name
+    names: dict[str, Any] = {"sample_name": stack.name, "recipe_name": steps.name}
+    uid, _ = yield from measure_recipe(
+        bench, "measure_tensor", stack, steps, face, md, backgrounds=backgrounds, **names
     )
-    uid, _ = yield from lit_run(bench, lambda: take_steps(bench, steps.steps), start, md)
     return uid

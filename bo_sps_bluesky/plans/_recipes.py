@@ -6,10 +6,11 @@ from typing import Literal
 
 from ..core import InputError, suggest, to_number
 from ..data import Recipe, Step
+from ..data.internal import clear_of_mains
 
 Symmetry = Literal["isotropic", "orthotropic", "general"]
 _DIRECTIONS = {
-    "isotropic": (0, 180),
+    "isotropic": (0, 180, 90, 270),
     "orthotropic": (0, 180, 90, 270),
     "general": (0, 180, 90, 270, 45, 225),
 }
@@ -61,6 +62,25 @@ def paper_recipe(case: int) -> Recipe:
     """The settings of one of the four cases of arXiv 2406.03131.
 
     The paper gives no powers or averaging times. These warm quartz by under 10 K.
+
+    Parameters
+    ----------
+    case : int
+        1 to 4.
+
+    Returns
+    -------
+    Recipe
+
+    Raises
+    ------
+    InputError
+        If the paper has no such case.
+
+    Examples
+    --------
+    >>> [step.frequency for step in paper_recipe(1).steps]
+    [100.0, 1000.0, 9000000.0, 1000000.0]
     """
     if case not in _PAPER:
         raise InputError(f"case: the paper has cases 1 to 4, not {case!r}")
@@ -88,11 +108,39 @@ def default_recipe(
 ) -> Recipe:
     """A recipe for a sample whose in-plane conductivity is roughly `k`.
 
+    It follows section 2.1 of arXiv 2406.03131, and holds enough to check itself: each offset has
+    its opposite, and the first step comes again at the end. Low frequencies avoid the mains.
+
     Parameters
     ----------
-    symmetry : "isotropic" in the plane needs offsets along x; "orthotropic", with its axes along
-        x and y, needs y too; "general" needs 45° as well. Each is taken with its opposite.
-    spots : the radii on offer. Offsets use the smallest, and the step for G the largest.
+    k : float or str
+        In W/(m K).
+    symmetry : {"isotropic", "orthotropic", "general"}, optional
+        In the plane. Each has offsets along x and y, which share the time of one if it is
+        "isotropic". "general" adds 45°.
+    C : float or str, optional
+        The heat capacity, in J/(m³ K).
+    spots : sequence of float or str, optional
+        The radii on offer, in m. Offsets use the smallest, and the step for G the largest.
+    with_G : bool, optional
+        Whether to add a step for the film's conductance.
+    duration : float, optional
+        Seconds of averaging at an offset. The other steps' times are in proportion.
+
+    Returns
+    -------
+    Recipe
+        Its steps name no power.
+
+    Raises
+    ------
+    InputError
+        For an unknown symmetry, or a value that is not positive.
+
+    Examples
+    --------
+    >>> [step.name for step in default_recipe(1.4, "isotropic").steps][-3:]
+    ['overlapped, high frequency', 'overlapped, for G', 'offset at 0°, again']
     """
     k, C = to_number(k, "W/(m K)"), to_number(C, "J/(m³ K)")
     radii = sorted(to_number(spot, "m") for spot in spots)
@@ -104,7 +152,9 @@ def default_recipe(
     def step(
         name: str, frequency: float, radius: float, offset: tuple[float, float] = (0.0, 0.0)
     ) -> Step:
-        seconds = max(duration * _share_of_time(frequency, any(offset)), 10 / frequency)
+        frequency, is_shared = clear_of_mains(frequency), any(offset) and symmetry == "isotropic"
+        share = _share_of_time(frequency, any(offset)) / (2 if is_shared else 1)
+        seconds = max(duration * share, round(10 / frequency, 3))
         return Step(
             name=name, frequency=frequency, spot=(radius, radius), offset=offset, duration=seconds
         )
@@ -116,13 +166,15 @@ def default_recipe(
     depth = math.sqrt(k / (math.pi * C * _HIGH_FREQUENCY))
     wide = next((radius for radius in radii if depth < radius / 9), radii[-1])
     frequency, reach = (10.0, 10) if k < 1 else (1e3, 5) if k > 1000 else (100.0, 5)
-    steps = [
+    offsets = [
+        step(f"offset at {angle}°", frequency, small, _at_angle(reach * small, angle))
+        for angle in _DIRECTIONS[symmetry]
+    ]
+    steps = (
+        *offsets,
         step("overlapped, low frequency", float(f"{spreading:.1g}"), small),
         step("overlapped, high frequency", _HIGH_FREQUENCY, wide),
         *([step("overlapped, for G", _G_FREQUENCY, radii[-1])] if with_G else []),
-        *(
-            step(f"offset at {angle}°", frequency, small, _at_angle(reach * small, angle))
-            for angle in _DIRECTIONS[symmetry]
-        ),
-    ]
-    return Recipe(name=f"{symmetry}, for k near {k:.2g} W/(m K)", step=tuple(steps))
+        offsets[0].replace(name=f"{offsets[0].name}, again"),
+    )
+    return Recipe(name=f"{symmetry}, for k near {k:.2g} W/(m K)", step=steps)

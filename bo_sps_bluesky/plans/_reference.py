@@ -1,5 +1,6 @@
 """The fused-silica witness of section 2.4 of the paper."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,19 +10,27 @@ from bluesky.utils import MsgGenerator, plan
 from ..analysis import FitResult, fit
 from ..core import FitError, InputError
 from ..data import IDENTITY, Recipe
-from ..data.internal import Witness
+from ..data.internal import Response, Witness
 from ..devices import Bench
 from ..physics import Layer, Sample
-from ._measure import recipe_for, take_steps
-from ._runs import as_value, lit_run, measurement_header, measurement_so_far
-from ._stubs import in_background
+from ._engine import is_live, on_another_thread
+from ._measure import measure_recipe, recipe_for
+from ._runs import check_steps, spots_named
+from ._stage import and_back
+from ._stubs import as_value
 
 _SILICA = {"name": "witness", "material": "fused silica", "uncertainty": {"k": "2 %", "C": "2 %"}}
 _BENCH = ("bench.spot_scale", "bench.offset_scale", "bench.bandwidth")
 _WORST_QUALITY = 2.0
 
 
-def _witness_sample(film: Layer, witness: Layer, with_bandwidth: bool, coated: Sample) -> Sample:
+def witness_sample(
+    bench: Bench, coated: Sample, substrate: Any = None, fit_bandwidth: bool = True
+) -> Sample:
+    """The witness as a fit is told of it, with the film of a sample that was coated beside it."""
+    coated, witness = coated.untied(), as_value(Layer, substrate or _SILICA)
+    film = coated.layers[coated.heated_index]
+    with_bandwidth = fit_bandwidth and not bench.calibrations.find(Response)
     errors = {key: amount for key, amount in film.uncertainty.items() if key != "G"}
     if not errors or film.thickness is None:
         raise InputError(
@@ -43,13 +52,21 @@ def _witness_sample(film: Layer, witness: Layer, with_bandwidth: bool, coated: S
     )
 
 
-def _usual_recipe(bench: Bench, sample: Sample) -> Recipe:
-    spot = [max(bench.spot.smallest.radius)]  # the spots share one scale, and this one matters most
-    recipe = recipe_for(bench, sample, IDENTITY, symmetry="orthotropic", spots=spot, duration=20.0)
-    between = recipe.steps[2].replace(
-        name="overlapped, in between", frequency=recipe.steps[2].frequency / 20
-    )
-    return recipe.replace(name="witness", steps=(*recipe.steps, between))
+def _usual_recipe(bench: Bench, sample: Sample, places: Sequence[Any]) -> Recipe:
+    """The default recipe with the finest spot, and a look at the size of each other one."""
+
+    def with_spot(place: Any) -> Recipe:
+        spot = [max(place.radius)]
+        return recipe_for(bench, sample, IDENTITY, symmetry="general", spots=spot, duration=20.0)
+
+    finest, *others = sorted(places, key=lambda place: math.prod(place.radius))
+    *steps, for_g, again = with_spot(finest).steps
+    between = for_g.replace(name="overlapped, in between", frequency=for_g.frequency / 20)
+    sizes = [
+        with_spot(place).steps[-4].replace(name=f"overlapped, {place.name}", duration=10.0)
+        for place in others
+    ]
+    return Recipe(name="witness", step=(*steps, for_g, between, *sizes, again))
 
 
 def _finding(result: FitResult, film: Layer) -> Witness:
@@ -78,6 +95,7 @@ def calibrate_reference(
     position: Sequence[float] | None = None,
     witness: Layer | dict[str, Any] | None = None,
     recipe: Recipe | dict[str, Any] | str | None = None,
+    spots: Sequence[str] | None = None,
     fit_bandwidth: bool = True,
     md: dict[str, Any] | None = None,
 ) -> MsgGenerator[str]:
@@ -97,41 +115,61 @@ def calibrate_reference(
         Its properties and their uncertainties. By default nominal fused silica, to 2 %.
     recipe : Recipe, dict or path, optional
         The steps.
-    fit_bandwidth : bool
-        Whether to fit the detector's bandwidth too.
+    spots : list of str, optional
+        The names of the spots that the default steps measure. By default all.
+    fit_bandwidth : bool, optional
+        Whether to fit the detector's bandwidth too, unless `calibrate_response` has measured it.
     md : dict, optional
         More metadata.
+
+    Returns
+    -------
+    str
+        The run's uid.
+
+    Raises
+    ------
+    InputError
+        Before any light, for what the bench lacks or cannot reach.
+    FitError
+        If the witness does not fit as an isotropic sample should. Nothing is changed then.
+
+    Examples
+    --------
+    >>> from bo_sps_bluesky.interactive import run_engine
+    >>> from bo_sps_bluesky.sim import WITNESS, paper_guess, simulated_bench
+    >>> plan = calibrate_reference(simulated_bench(), paper_guess(4), position=WITNESS)
+    >>> _ = run_engine(table=False)(plan)  # doctest: +ELLIPSIS
+    Al.thickness = ...
     """
-    coated = as_value(Sample, sample).untied()
-    film, stage = coated.layers[coated.heated_index], bench.sample_stage
-    stack = _witness_sample(film, as_value(Layer, witness or _SILICA), fit_bandwidth, coated)
+    stack, stage = (
+        witness_sample(bench, as_value(Sample, sample), witness, fit_bandwidth),
+        bench.sample_stage,
+    )
     if position is not None and stage is None:
         raise InputError("position: this bench has no sample stage, so mount the witness by hand")
-    steps = _usual_recipe(bench, stack) if recipe is None else as_value(Recipe, recipe)
-    start = measurement_header(
-        bench,
-        "calibrate_reference",
-        stack,
-        steps,
-        IDENTITY,
-        with_reference=False,
-        position=position,
-    )
-    home = stage.position if stage else None
-    if position is not None:
-        yield from bps.mv(stage, position)
-    uid, events = yield from lit_run(bench, lambda: take_steps(bench, steps.steps), start, md)
-    if position is not None:
-        yield from bps.mv(stage, home)
-    result = yield from in_background(lambda: fit(measurement_so_far(start | {"uid": uid}, events)))
+    places = spots_named(bench, spots)
+    steps = _usual_recipe(bench, stack, places) if recipe is None else as_value(Recipe, recipe)
+    check_steps(bench, steps.steps)
+
+    def measure() -> MsgGenerator[Any]:
+        if position is not None:
+            yield from bps.mv(stage, position)
+        about: dict[str, Any] = {"with_reference": False, "position": position}
+        return (yield from measure_recipe(bench, Witness.plan, stack, steps, IDENTITY, md, **about))
+
+    uid, measurement = yield from measure() if position is None else and_back(bench, measure())
+    if not (yield from is_live()):
+        return str(uid)
+    result = yield from on_another_thread(lambda: fit(measurement()))
     if result.quality > _WORST_QUALITY or result.asymmetry:
         raise FitError(
             "calibrate_reference: the witness does not fit as it should (residual "
             f"{result.quality:.1f} × noise), "
-            "so nothing was changed. Run calibrate_offset, knife_edge and align_beams first"
+            "so nothing was changed. Run calibrate_bench first"
         )
-    finding = _finding(result, film)
+    finding = _finding(result, stack.layers[0])
     bench.calibrate(finding.kind, uid, finding)
     for refined in finding.parameters:
         print(f"{refined.name} = {result[refined.name]}")
-    return uid
+    return str(uid)

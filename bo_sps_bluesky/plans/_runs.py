@@ -11,28 +11,25 @@ import bluesky.preprocessors as bpp
 from bluesky.utils import Msg, MsgGenerator
 
 from ..analysis import DesignLimits
+from ..analysis.internal import safe_power
 from ..core import InputError, Value
-from ..data import Axes, Keys, Measurement, Recipe, Step, Streams
-from ..data.internal import RunHeader, measurement_from_events
+from ..data import IDENTITY, Axes, Keys, Recipe, Step, Streams
+from ..data.internal import BACKGROUND_SHARE, RunHeader, Witness
 from ..devices import Bench, BenchFile
 from ..devices.internal import no_calibrations
 from ..physics import Sample, steady_rise
 from ..physics.internal import check_face, likely_slips
-from ._stubs import with_light
+from ._engine import is_live
+from ._stage import check_stage
+from ._steps import can_take_backgrounds
+from ._stubs import as_value, with_light
 
 LARGEST_RISE = 10.0
 """Kelvin. Past it the properties that are measured are not those at the stage's temperature."""
 _MOVING_TIME = 2.0
+_NO_BACKGROUNDS = "No backgrounds were taken, since the probe cannot be switched off."
 
-_Kind = TypeVar("_Kind", bound=Value)
 _Outcome = TypeVar("_Outcome")
-
-
-def as_value(kind: type[_Kind], given: Any) -> _Kind:
-    """A value, from itself, from a dict (as a queue sends it) or from the path of its file."""
-    if isinstance(given, kind):
-        return given
-    return kind.load(given) if isinstance(given, str | os.PathLike) else kind.from_dict(given)
 
 
 def as_argument(given: Any) -> Any:
@@ -47,17 +44,39 @@ def as_argument(given: Any) -> Any:
 
 
 def design_limits(bench: Bench | BenchFile | str | os.PathLike[str]) -> DesignLimits:
-    """A bench's range and errors, for `design`. A bench file is read without connecting."""
+    """A bench's range and errors, for `design`. A bench file is read without connecting.
+
+    Parameters
+    ----------
+    bench : Bench, BenchFile or path
+        Only a Bench has calibrations, such as what a witness has refined.
+
+    Returns
+    -------
+    DesignLimits
+
+    Raises
+    ------
+    InputError
+        Naming the key of the file that is wrong.
+
+    Examples
+    --------
+    >>> from bo_sps_bluesky.sim import simulated_bench
+    >>> design_limits(simulated_bench()).power
+    0.06
+    """
     file = bench.description if isinstance(bench, Bench) else as_value(BenchFile, bench)
     known = bench.calibrations if isinstance(bench, Bench) else no_calibrations(file.calibration)
     beams = known.beam_uncertainties([place.name for place in file.spot.places])
+    lacks = bench.lacks if isinstance(bench, Bench) else {}
     return DesignLimits(
         spots=tuple(place.radius for place in file.spot.places),
         lowest_frequency=min(max(file.generator.min_frequency, 10.0), file.generator.max_frequency),
         # The analyzer's frequencies may be detuned upwards, and electronics limit what is above.
         highest_frequency=max(min(file.generator.max_frequency, 1e7), file.generator.min_frequency),
         largest_offset=min(file.offset.limit or 1e-4, 0.1),
-        power=file.pump.max_power,
+        power=file.pump.power if "pump.power" in lacks else file.pump.max_power,
         absorptance=file.pump.absorptance,
         noise=file.calibration.noise,
         largest_rise=LARGEST_RISE,
@@ -65,7 +84,23 @@ def design_limits(bench: Bench | BenchFile | str | os.PathLike[str]) -> DesignLi
         ambient=file.ambient,
         spot_uncertainty=beams["spot_scale"],
         offset_uncertainty=beams["offset_scale"],
+        background=0.0 if "probe" in lacks or file.probe is None else BACKGROUND_SHARE,
+        witness=known.find(Witness),
     )
+
+
+def spots_named(bench: Bench, names: Sequence[str] | None) -> list[Any]:
+    """The bench's places of these names, or all."""
+    listed = [names] if isinstance(names, str) else names
+    return [bench.spot.find(name) for name in listed] if listed else list(bench.spot.places)
+
+
+def gentle_power(bench: Bench, sample: Sample | None) -> float | None:
+    """The bench's usual power, or less if that would warm a sample too much in its finest spot."""
+    if sample is None or "pump.power" in bench.lacks:
+        return None
+    safe = safe_power(sample.untied(), bench.spot.smallest.radius, design_limits(bench), IDENTITY)
+    return min(safe, float(bench.pump.usual_power))
 
 
 def check_steps(bench: Bench, steps: Iterable[Step]) -> None:
@@ -73,27 +108,30 @@ def check_steps(bench: Bench, steps: Iterable[Step]) -> None:
     for number, step in enumerate(steps, 1):
         try:
             bench.spot.find(step.spot)
-            bench.pump.power.check_value(step.power or bench.pump.usual_power)
+            if "pump.power" not in bench.lacks:
+                bench.pump.power.check_value(step.power or bench.pump.usual_power)
             bench.generator.frequency.check_value(step.frequency)
             bench.offset.check_value([1e6 * length for length in step.offset])
         except InputError as error:
             raise InputError(f"step {number}: {error}") from None
 
 
-def heating_warnings(bench: Bench, sample: Sample, steps: Sequence[Step], axes: Axes) -> list[str]:
-    """Whether the pump, if it stayed on, would warm the sample as described by too much."""
+def power_warnings(bench: Bench, sample: Sample, steps: Sequence[Step], axes: Axes) -> list[str]:
+    """Whether a power cannot be set, or would warm the sample as described by too much."""
+    notes, usual = [], bench.pump.usual_power
+    if "pump.power" in bench.lacks and any(step.power not in (None, usual) for step in steps):
+        notes.append("The pump's power cannot be set, so the recipe's powers were not used.")
+        steps = [step.replace(power=None) for step in steps]
     per_watt = {
         spot: steady_rise(sample, spot, axes=axes) for spot in {step.spot for step in steps}
     }
-    rises = [
-        per_watt[step.spot] * bench.pump.absorptance * (step.power or bench.pump.usual_power)
-        for step in steps
-    ]
+    rises = [per_watt[step.spot] * bench.pump.absorptance * (step.power or usual) for step in steps]
     if max(rises) <= LARGEST_RISE:
-        return []
+        return notes
     return [
+        *notes,
         f"Step {rises.index(max(rises)) + 1} may warm the sample by up to {max(rises):.0f} K, by "
-        f"the values given for it. Lower the power to stay within {LARGEST_RISE:.0f} K."
+        f"the values given for it. Lower the power to stay within {LARGEST_RISE:.0f} K.",
     ]
 
 
@@ -103,7 +141,10 @@ def _start(
     for note in ours.warnings:
         warnings.warn(note, stacklevel=4)
     ours = replace(
-        ours, simulated=bench.simulated, calibrations=tuple(bench.calibrations.in_force())
+        ours,
+        simulated=bench.simulated,
+        calibrations=tuple(bench.calibrations.in_force()),
+        left_out=(*bench.lacks.values(), *ours.left_out),
     )
     return {
         "plan_name": plan_name,
@@ -111,17 +152,14 @@ def _start(
         | {key: as_argument(value) for key, value in arguments.items()},
         "detectors": [bench.pwa.name],
         "bench": bench.description.name,
-        "instruments": [
-            {"name": name, "identity": text} for name, text in bench.identities().items()
-        ],
     } | ours.to_start()
 
 
 def header(
-    bench: Bench, plan_name: str, kind: str, notes: Sequence[str], **arguments: Any
+    bench: Bench, plan_name: str, planned: int | None = None, **arguments: Any
 ) -> dict[str, Any]:
-    """What every start document has. The notes are raised as warnings, and go with the run."""
-    return _start(bench, plan_name, RunHeader(kind=kind, warnings=tuple(notes)), arguments)
+    """The start document of a calibration."""
+    return _start(bench, plan_name, RunHeader(kind="calibration", planned=planned), arguments)
 
 
 def measurement_header(
@@ -131,10 +169,16 @@ def measurement_header(
     recipe: Recipe,
     axes: Axes,
     *,
+    backgrounds: bool,
     with_reference: bool = True,
+    is_open_ended: bool = False,
+    campaign: Mapping[str, Any] | None = None,
     **arguments: Any,
 ) -> dict[str, Any]:
-    """The start document of a run that can be fitted by itself."""
+    """The start document of a run that can be fitted by itself.
+
+    Its notes are raised as warnings, and go with the run.
+    """
     check_steps(bench, recipe.steps)
     for step in recipe.steps:
         check_face(sample, step.probe)
@@ -145,20 +189,32 @@ def measurement_header(
         warnings=(
             *likely_slips(calibrated),
             *notes,
-            *heating_warnings(bench, calibrated, recipe.steps, axes),
+            *power_warnings(bench, calibrated, recipe.steps, axes),
         ),
         sample=calibrated,
         recipe=recipe.to_dict(),
         axes=axes,
-        planned=len(recipe.steps),
+        planned=None if is_open_ended else len(recipe.steps),
+        backgrounds=backgrounds and can_take_backgrounds(bench),
+        left_out=(_NO_BACKGROUNDS,) * (backgrounds and not can_take_backgrounds(bench)),
+        campaign=campaign,
     )
     hints = {"dimensions": [[[Keys.STEP], Streams.WAVEFORMS]]}
     return _start(bench, plan_name, ours, arguments) | {"hints": hints}
 
 
-def measurement_so_far(start: dict[str, Any], events: Iterable[dict[str, Any]]) -> Measurement:
-    """The measurement in a start document and the values that `take_waveform` returned."""
-    return measurement_from_events(start, [(Streams.WAVEFORMS, event) for event in events])
+def _record_context(bench: Bench) -> MsgGenerator[None]:
+    signals = [bench.probe.current, bench.generator.low, bench.generator.high]
+    devices = [each for each in signals if each.is_available]
+    devices += [bench.sample_stage] if bench.sample_stage else []
+    try:
+        if devices:
+            yield from bps.trigger_and_read(devices, name=Streams.BASELINE)
+    except RuntimeError as error:
+        # A plan learns in no other way that a facility's preprocessor has taken the stream.
+        if "Mismatched objects" not in str(error):
+            raise
+        yield from bps.trigger_and_read(devices, name=Streams.BENCH_BASELINE)
 
 
 def lit_run(
@@ -173,12 +229,13 @@ def lit_run(
     """
     for key in RunHeader.RESERVED & set(md or ()):
         raise InputError(f"md: '{key}' is written by the plan, and a fit needs it: use another key")
-    context = [bench.probe.current, bench.generator.low, bench.generator.high, bench.sample_stage]
+    identities = bench.identities() if (yield from is_live()) else {}
+    instruments = [{"name": name, "identity": text} for name, text in identities.items()]
     outcome = []
 
     def inner() -> MsgGenerator[None]:
         outcome.append((yield from with_light(steps(), bench)))
-        yield from bps.trigger_and_read([each for each in context if each], name=Streams.BASELINE)
+        yield from _record_context(bench)
         yield from bps.checkpoint()
 
     def with_reason(message: Msg) -> Msg:
@@ -186,7 +243,9 @@ def lit_run(
             return message._replace(kwargs=message.kwargs | {"reason": outcome[0]})
         return message
 
+    yield from check_stage(bench)
     uid = yield from bpp.msg_mutator(
-        bpp.run_wrapper(inner(), md=start | dict(md or {})), with_reason
+        bpp.run_wrapper(inner(), md=start | {"instruments": instruments} | dict(md or {})),
+        with_reason,
     )
     return uid, outcome[0]

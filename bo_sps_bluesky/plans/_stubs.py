@@ -1,29 +1,64 @@
 """The pieces of a measurement, for use in plans of one's own."""
 
-import threading
-from collections.abc import Callable
-from concurrent.futures import Future
+import os
 from typing import Any, TypeVar
 
 import bluesky.plan_stubs as bps
 import bluesky.preprocessors as bpp
 from bluesky.utils import FailedStatus, MsgGenerator, plan
 
-from ..core import BoSpsError
-from ..data import Step
+from ..core import BoSpsError, InputError, Value
+from ..data import Step, Streams
 from ..devices import Bench
-from ._far_face import mount
+from ._by_hand import go_dark, mount
+from ._engine import has_open_run, is_live
+from ._stage import check_stage
 
 _Outcome = TypeVar("_Outcome")
+_Kind = TypeVar("_Kind", bound=Value)
+
+
+def as_value(kind: type[_Kind], given: Any) -> _Kind:
+    """A value, from itself, from a dict (as a queue sends it) or from the path of its file."""
+    if isinstance(given, kind):
+        return given
+    return kind.load(given) if isinstance(given, str | os.PathLike) else kind.from_dict(given)
 
 
 @plan
 def with_light(
-    steps: MsgGenerator[_Outcome], bench: Bench, step: Step | None = None
+    steps: MsgGenerator[_Outcome], bench: Bench, step: Step | dict[str, Any] | None = None
 ) -> MsgGenerator[_Outcome]:
     """Run a plan with the bench staged, so that its light goes off however the plan ends.
 
-    With a `step`, the bench is first brought to that setting and lit, ready for a stock plan.
+    Parameters
+    ----------
+    steps : generator
+        Any plan, such as a stock scan.
+    bench : Bench
+        The bench.
+    step : Step or dict, optional
+        A setting to which the bench is first brought, and lit.
+
+    Returns
+    -------
+    Any
+        What `steps` returns.
+
+    Raises
+    ------
+    InputError
+        For a setting past the bench's limits, or if a calibration left the stage off the sample.
+
+    Examples
+    --------
+    >>> import bluesky.plans as bp
+    >>> from bo_sps_bluesky.interactive import run_engine
+    >>> from bo_sps_bluesky.sim import simulated_bench
+    >>> bench, step = simulated_bench(), {"frequency": "1 kHz", "spot": "8 um"}
+    >>> uids = run_engine(table=False)(with_light(bp.count([bench.pwa]), bench, step))
+    >>> len(uids), bench.is_lit
+    (1, False)
     """
 
     def lit() -> MsgGenerator[_Outcome]:
@@ -36,43 +71,76 @@ def with_light(
                 raise failure.__cause__ from None
             raise
 
+    yield from check_stage(bench)
     return (yield from bpp.stage_wrapper(lit(), [bench]))
 
 
-@plan
-def prepare_step(bench: Bench, step: Step) -> MsgGenerator[None]:
-    """Bring the bench to a step's setting, and switch the light on. Use it inside `with_light`."""
+def go_to(
+    bench: Bench, step: Step, *, probe: bool = True, filter_out: bool = False
+) -> MsgGenerator[None]:
+    """`prepare_step`, with a choice of what reaches the detector."""
     place = bench.spot.find(step.spot)
-    yield from mount(bench, on_back=step.probe == "back", turned=step.turned)
-    if bench.spot.place is not place:
+    yield from mount(bench, on_back=step.probe == "back", turned=step.turned, filter_out=filter_out)
+    if not (yield from is_live()) or bench.spot.place is not place:
         # The last step's power might burn the sample at this spot, or the operator's hand.
-        yield from bps.mv(bench.pump.enabled, 0)
         if bench.spot.axis is None:
-            yield from bps.mv(bench.probe.enabled, 0)
-            yield from bps.input_plan(
-                f"The lasers are off. Put in the spot {place.name!r}, then press Enter. "
-            )
+            state = yield from go_dark(bench)
+            yield from bps.input_plan(f"{state} Put in the spot {place.name!r}, then press Enter. ")
+        else:
+            yield from bps.mv(bench.pump.enabled, 0)
         yield from bps.mv(bench.spot, place.name)
+    power = (bench.pump.power, step.power or bench.pump.usual_power)
     yield from bps.mv(
         *(bench.offset, tuple(1e6 * length for length in step.offset)),
         *(bench.generator.frequency, step.frequency),
-        *(bench.pump.power, step.power or bench.pump.usual_power),
+        *(() if "pump.power" in bench.lacks else power),
         *(bench.pwa.averaging, step.duration),
         *(bench.pwa.target_snr, step.snr or 0),
         *(bench.pwa.channel, bench.description.pwa.input - 1),
     )
-    yield from bps.mv(bench.probe.enabled, 1, bench.generator.enabled, 1)
+    yield from bps.mv(bench.probe.enabled, int(probe), bench.generator.enabled, 1)
     yield from bps.mv(bench.pump.enabled, 1)
 
 
 @plan
-def take_waveform(bench: Bench, step: Step, index: int = -1) -> MsgGenerator[dict[str, Any]]:
-    """Measure one step as one event of an open run, inside `with_light`. Returns its values.
+def prepare_step(bench: Bench, step: Step | dict[str, Any]) -> MsgGenerator[None]:
+    """Bring the bench to a step's setting, and switch the light on. Use it inside `with_light`.
 
-    `index` is the step's place in the run's recipe, if it has one.
+    Parameters
+    ----------
+    bench : Bench
+        The bench.
+    step : Step or dict
+        The setting.
+
+    Raises
+    ------
+    InputError
+        For a setting past the bench's limits.
+
+    Examples
+    --------
+    >>> from bo_sps_bluesky.interactive import run_engine
+    >>> from bo_sps_bluesky.sim import simulated_bench
+    >>> bench, step = simulated_bench(), {"frequency": "1 kHz", "spot": "18 um"}
+    >>> _ = run_engine()(with_light(prepare_step(bench, step), bench))
+    >>> bench.spot.place.name
+    '18 um'
     """
+    yield from check_stage(bench)
+    yield from go_to(bench, as_value(Step, step))
+
+
+def record(
+    bench: Bench,
+    step: Step,
+    index: int = -1,
+    stream: str = Streams.WAVEFORMS,
+    **light: bool,
+) -> MsgGenerator[dict[str, Any]]:
+    """One step as one event of the open run. Its values are returned, but not in a dry run."""
     yield from bps.checkpoint()
-    yield from prepare_step(bench, step)
+    yield from go_to(bench, step, **light)
     yield from bps.mv(bench.step, index)
     devices: list[Any] = [
         bench.pwa,
@@ -83,23 +151,59 @@ def take_waveform(bench: Bench, step: Step, index: int = -1) -> MsgGenerator[dic
         bench.generator,
         bench.step,
     ]
-    readings = yield from bps.trigger_and_read(devices)
+    readings = yield from bps.trigger_and_read(devices, name=stream)
     yield from bps.checkpoint()  # so that a pause from here on does not take it again
     return {key: reading["value"] for key, reading in (readings or {}).items()}
 
 
-def in_background(work: Callable[[], _Outcome]) -> MsgGenerator[_Outcome]:
-    """Compute on another thread, so that the RunEngine can still pause and Ctrl-C still works."""
-    future: Future[_Outcome] = Future()
+@plan
+def take_waveform(
+    bench: Bench, step: Step | dict[str, Any], index: int = -1, *, background: bool = False
+) -> MsgGenerator[dict[str, Any]]:
+    """Measure one step as one event, inside `with_light`. With no run open, it makes its own.
 
-    def run() -> None:
-        try:
-            future.set_result(work())
-        except Exception as error:
-            future.set_exception(error)
+    Parameters
+    ----------
+    bench : Bench
+        The bench.
+    step : Step or dict
+        The setting.
+    index : int, optional
+        The step's place in the run's recipe, if it has one.
+    background : bool, optional
+        Take it with the probe dark, into the stream "background". A fit subtracts it from the
+        run's waveforms of the same frequency, spot, power and distance between the beams.
 
-    threading.Thread(target=run, daemon=True).start()
-    while not future.done():
-        yield from bps.checkpoint()
-        yield from bps.sleep(0.02)
-    return future.result()
+    Returns
+    -------
+    dict
+        The event's values, under the names in `Keys`.
+
+    Raises
+    ------
+    InputError
+        For a setting past the bench's limits, or a background where the probe has no switch.
+
+    Examples
+    --------
+    >>> from bo_sps_bluesky.interactive import run_engine
+    >>> from bo_sps_bluesky.sim import simulated_bench
+    >>> step = {"frequency": "1 kHz", "spot": "8 um"}
+    >>> len(run_engine(table=False)(take_waveform(simulated_bench(), step)))
+    1
+    """
+    if background and "probe" in bench.lacks:
+        raise InputError("background: this bench cannot switch its probe off")
+    stream = Streams.BACKGROUNDS if background else Streams.WAVEFORMS
+    values: dict[str, Any] = {}
+    setting = as_value(Step, step)
+
+    def take() -> MsgGenerator[None]:
+        values.update((yield from record(bench, setting, index, stream, probe=not background)))
+
+    if (yield from has_open_run()):
+        yield from take()
+    else:
+        md = {"plan_name": "take_waveform", "detectors": [bench.pwa.name], "num_points": 1}
+        yield from bpp.run_wrapper(with_light(take(), bench), md=md)
+    return values

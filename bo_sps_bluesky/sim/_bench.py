@@ -103,6 +103,7 @@ def simulated_bench(
     bench = Bench(description, emulators)
     emulators.optics.is_on_back = lambda: bool(bench.probe_on_back.get())
     emulators.optics.is_turned = lambda: bool(bench.sample_turned.get())
+    emulators.optics.is_filter_out = lambda: bool(bench.pump_filter_out.get())
     emulators.optics.clock = emulators.clock.now
     bench.connect()
     return bench

@@ -23,12 +23,15 @@ def rough(**more):
 
 @pytest.fixture(scope="module")
 def designed():
-    return design(rough(uncertain=False), LIMITS, "40 s", wanted=WANTED)
+    return design(rough(uncertain=False), LIMITS, "64 s", wanted=WANTED)
 
 
 def test_recipe_keeps_within_the_limits(designed):
     steps = designed.recipe.steps
-    assert 39 < sum(step.duration + 0.2 for step in steps) <= 40
+    backgrounds = {(s.frequency, s.spot, round(1e6 * np.hypot(*s.offset), 1)) for s in steps}
+    assert 63 < sum(1.6 * step.duration + 0.2 for step in steps) + 0.2 * len(backgrounds) <= 64
+    assert steps[0].has_setting_of(steps[-1])
+    assert {tuple(np.sign(step.offset)) for step in steps} >= {(1, 0), (-1, 0), (0, 1), (0, -1)}
     for step in steps:
         assert step.spot in LIMITS.spots
         assert 10 <= step.frequency <= 1e7
@@ -54,7 +57,7 @@ def test_expected_uncertainty_is_what_a_fit_then_gives(designed):
 
 
 def test_input_errors_change_the_recipe_for_the_better(designed):
-    aware = design(rough(), LIMITS, 40, wanted=WANTED)
+    aware = design(rough(), LIMITS, 64, wanted=WANTED)
     unaware = forecast(rough(), LIMITS, designed.recipe, wanted=WANTED)
     assert aware.expected["quartz.kc"].uncertainty < 0.7 * unaware.expected["quartz.kc"].uncertainty
 

@@ -49,7 +49,11 @@ class Rig:
 
     @property
     def waveforms(self):
-        return [event["data"] for event in self.of_kind("event") if "pwa_waveform" in event["data"]]
+        return [data for data in self.stream("primary") if "pwa_waveform" in data]
+
+    def stream(self, name):
+        uids = {each["uid"] for each in self.of_kind("descriptor") if each["name"] == name}
+        return [event["data"] for event in self.of_kind("event") if event["descriptor"] in uids]
 
     def lit(self):
         """What is on, once any slow setting has had its time."""

@@ -64,9 +64,16 @@ def test_it_stops_at_the_floor_that_the_inputs_set():
 
 def test_it_stops_at_the_end_of_the_time():
     rig = Rig(isotropic(8), describe(calibration={"spot_uncertainty": 0, "offset_uncertainty": 0}))
-    _, reason = adapt(rig, isotropic(3, told=True), target=1e-6, time=50)
+    _, reason = adapt(rig, isotropic(3, told=True), target=1e-6, time=80)
     assert reason == "the time ran out"
-    assert 40 < sum(event["pwa_duration"] + 2 for event in rig.waveforms) < 50.5
+    assert (
+        68 < sum(e["pwa_duration"] + 2 for e in (*rig.waveforms, *rig.stream("background"))) < 80.5
+    )
+    first, *_, last = rig.waveforms
+    assert [last[key] for key in ("pwa_frequency", "pump_power")] == [
+        first[key] for key in ("pwa_frequency", "pump_power")
+    ]
+    assert last["offset_x"] == pytest.approx(first["offset_x"], abs=0.05)
 
 
 def test_it_can_be_paused_while_it_fits(monkeypatch):

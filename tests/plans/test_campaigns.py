@@ -1,4 +1,5 @@
 import threading
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ from ophyd import Signal, SoftPositioner
 
 from bo_sps_bluesky import InputError
 from bo_sps_bluesky.analysis import Campaign, FitCallback
+from bo_sps_bluesky.core import FitError
 from bo_sps_bluesky.devices import InstrumentError
 from bo_sps_bluesky.plans import _campaigns, map_sample, measure_series
 from bo_sps_bluesky.sim import paper_guess, paper_sample
@@ -139,3 +141,39 @@ def test_series_reads_the_tables_at_each_points_own_temperature(catalog):
     uids = rig.RE(measure_series(rig.bench, told, cryostat, [-100, 0], RECIPE, hold=0))
     samples = [catalog.measurement(uid).with_sample(told).sample for uid in uids]
     assert [(s.temperature, s.layers[1].C) for s in samples] == [(173.15, 1e6), (273.15, 1.8e6)]
+
+
+def test_series_measures_each_visit_and_again_with_another_recipe(catalog):
+    rig, field = rig_with(catalog, paper_sample(2)), SoftPositioner(name="field", init_pos=0.0)
+
+    def series(steps, values):
+        recipe, options = {"step": steps}, {"hold": 0, "backgrounds": False}
+        plan = measure_series(rig.bench, TOLD, field, values, recipe, **options)
+        return rig.RE(plan, campaign="the facility's own", sample="mine")
+
+    there_and_back = series(RECIPE["step"][:1], [100, 200, 100])
+    runs = catalog.campaign_runs(f"{TOLD.name} against field")
+    assert [run.start["uid"] for run in runs.values()] == list(there_and_back)
+    assert len(there_and_back) == 3
+    assert series(RECIPE["step"][:1], [100, 200, 100]) == ()
+    assert len(series(RECIPE["step"][1:2], [200])) == 1
+
+
+def test_unattended_campaign_repeats_a_suspect_point_or_stops_at_it(capsys):
+    def dusty_once(x, y):  # another sample under the second waveform of the first run
+        return paper_sample(2).with_values({"quartz.ka": 1} if len(rig.waveforms) == 1 else {})
+
+    def mapping(on_suspect):
+        rig.bench.catalog = SimpleNamespace(campaign_runs=lambda name: {})
+        return map_sample(rig.bench, TOLD, [0, 1], [0], RECIPE, on_suspect=on_suspect)
+
+    rig = Rig(dusty_once)
+    rig.RE(mapping("repeat"))
+    assert [start["campaign"]["point"][0] for start in rig.of_kind("start")] == [0, 0, 1]
+    assert "Measuring again: the point [0.0, 0.0]" in capsys.readouterr().out
+    rig = Rig(dusty_once)
+    with pytest.raises(FitError, match=r"stopped, since the point \[0.0, 0.0\] .* is suspect"):
+        rig.RE(mapping("stop"))
+    assert len(rig.of_kind("start")) == 1
+    with pytest.raises(InputError, match="on_suspect"):
+        rig.RE(mapping("halt"))

@@ -61,10 +61,13 @@ def test_default_recipe_measures_any_conductivity_without_overheating(k, told, r
 
 @pytest.mark.parametrize(("k", "frequency", "radii"), [(0.5, 10, 10), (8, 100, 5), (2000, 1e3, 5)])
 def test_default_recipe_follows_the_papers_rules(k, frequency, radii):
-    low, high, for_g, *offsets = default_recipe(k, spots=[8e-6, 40e-6]).steps
+    *offsets, low, high, for_g, again = default_recipe(k, spots=[8e-6, 40e-6]).steps
+    assert again.has_setting_of(offsets[0])
     assert np.sqrt(k / (np.pi * low.frequency * 2e6)) == pytest.approx(16e-6, rel=0.25)
     assert (high.frequency, for_g.frequency, for_g.spot[0]) == (9e6, 1e6, 40e-6)
-    assert {step.frequency for step in offsets} == {frequency}
+    (hertz,) = {step.frequency for step in offsets}
+    assert frequency <= hertz <= 1.15 * frequency
+    assert min(abs(n * hertz - line) for n in range(1, 20) for line in (50, 60, 100, 120)) > 1
     assert [np.hypot(*step.offset) for step in offsets] == pytest.approx([radii * 8e-6] * 6)
     assert [round(np.degrees(np.arctan2(*s.offset[::-1])) % 360) for s in offsets] == [
         0,
@@ -76,7 +79,7 @@ def test_default_recipe_follows_the_papers_rules(k, frequency, radii):
     ]
     assert [
         len(default_recipe(k, each, with_G=False).steps) for each in ("isotropic", "orthotropic")
-    ] == [4, 6]
+    ] == [7, 7]
 
 
 def test_recipe_is_a_plain_value(tmp_path):
@@ -112,7 +115,9 @@ def test_spot_is_changed_least_and_only_with_the_pump_off():
         else None
     )
     large, small = SHORT.steps[:2]
-    rig.RE(measure_tensor(rig.bench, GUESS, {"step": [large, small, large, small]}))
+    rig.RE(
+        measure_tensor(rig.bench, GUESS, {"step": [large, small, large, small]}, backgrounds=False)
+    )
     assert [event["step"] for event in rig.waveforms] == [1, 3, 0, 2]
     assert changes == [None]
 
@@ -153,7 +158,7 @@ def test_dry_run_touches_nothing():
         message.command for message in messages if message.obj in (rig.bench, rig.bench.pwa, None)
     ]
     order = [c for c in commands if c in ("open_run", "stage", "trigger", "unstage", "close_run")]
-    assert order == ["open_run", "stage", "trigger", "trigger", "trigger", "unstage", "close_run"]
+    assert order == ["open_run", "stage", *["trigger"] * 6, "unstage", "close_run"]
     assert b"STAT ON" not in rig.emulators["pump"].received
 
 

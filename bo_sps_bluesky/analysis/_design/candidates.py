@@ -9,6 +9,7 @@ import numpy as np
 
 from ...core import Array
 from ...data import Axes, Measurement, Step
+from ...data.internal import clear_of_mains
 from ...physics import Sample, steady_rise
 from ...physics.internal import Stack, columns, crossing
 from .._inference.sensitivity import blank_waveform
@@ -41,7 +42,8 @@ def safe_power(
 def _frequencies(limits: DesignLimits) -> list[float]:
     low, high = limits.lowest_frequency, limits.highest_frequency
     round_numbers = [step * 10.0**power for power in range(-2, 12) for step in (1, 2, 5)]
-    return sorted({low, high, *(f for f in round_numbers if 1.5 * low < f < high / 1.5)})
+    tried = {low, high, *(f for f in round_numbers if 1.5 * low < f < high / 1.5)}
+    return sorted({min(max(clear_of_mains(f), low), high) for f in tried})
 
 
 def _towards(distance: float, angle: float) -> tuple[float, float]:
@@ -86,6 +88,44 @@ def candidates(sample: Sample, limits: DesignLimits, axes: Axes) -> Iterator[Can
                     yield Candidate(tuple(pair), 2 * shortest)
     if limits.far_face:
         yield from _on_far_face(sample, limits, axes, smallest, angles)
+
+
+def checks_for(steps: Sequence[Step], choices: Sequence[Candidate], seconds: float) -> list[Step]:
+    """What some steps lack to check themselves: a pair along x, one along y, and a repeat.
+
+    Each step of them gets these seconds. The repeat comes last.
+    """
+    front = [step for step in steps if any(step.offset) and step.probe == "front"]
+    offered = [each.steps[0] for each in choices if len(each.steps) == 2]
+    offered = [step for step in offered if step.probe == "front"]
+    if not front and offered:  # a near one, at the frequency closest to one that is wanted anyway
+        lowest = min(step.frequency for step in steps)
+        near = [step for step in offered if math.hypot(*step.offset) < 2.1 * max(step.spot)]
+        front = sorted(
+            near or offered,
+            key=lambda s: (abs(math.log(s.frequency / lowest)), -math.hypot(*s.offset)),
+        )[:1]
+    if not front:
+        return [steps[0].replace(duration=_at_least(steps[0], seconds))]
+    model = max(front, key=lambda step: step.duration)
+    model, distance = model.replace(duration=_at_least(model, seconds)), math.hypot(*model.offset)
+    checks = [
+        model.replace(offset=_towards(distance, np.radians(degrees + turn)))
+        for axis, degrees in enumerate((0, 90))
+        if not any(s.offset[axis] and not s.offset[1 - axis] and s.probe == "front" for s in steps)
+        for turn in (0, 180)
+    ]
+    first = in_order([*steps, *checks])[0]
+    return [*checks, first.replace(duration=_at_least(first, seconds))]
+
+
+def in_order(steps: Sequence[Step]) -> list[Step]:
+    """Offsets on the heated face first, since a repeat of one shows drift best."""
+    return sorted(steps, key=lambda step: (step.probe != "front", not any(step.offset)))
+
+
+def _at_least(step: Step, seconds: float) -> float:
+    return math.ceil(1e3 * max(seconds, _FEWEST_PERIODS / step.frequency)) / 1e3
 
 
 def _on_far_face(

@@ -11,6 +11,7 @@ from rich.console import Group, RenderableType
 
 from ...core import Array, InputError, to_number, with_prefix
 from ...data import IDENTITY, Axes, Recipe, Step, check_axes
+from ...data.internal import background_setting
 from ...physics import Sample
 from ...physics.internal import about_temperature
 from .._inference.estimates import Findings, assess
@@ -25,23 +26,48 @@ from .._results.estimate import Estimate, estimates_to_dict
 from .._solver.solve import Solution, starting_point
 from .._sources import as_sample
 from .allocation import Goal, allocate
-from .candidates import candidates, expected_blocks, information, noise_of, problem_of
+from .candidates import (
+    candidates,
+    checks_for,
+    expected_blocks,
+    in_order,
+    information,
+    noise_of,
+    problem_of,
+)
 from .limits import DesignLimits
 from .targets import Target, relative_size, target_fractions
 
 _FOR_EVER = 1e8  # seconds
+_CHECKS_SHARE = 0.015  # of the time, for each step that is there only as a check
 _USUAL, _ROUGHLY = 0.01, 0.3  # the relative uncertainties that count alike
 
 
 @dataclass(frozen=True, repr=False)
 class Design:
-    """A recipe, and what a fit of it should give if the rough sample is right."""
+    """A recipe, and what a fit of it should give if the rough sample is right.
+
+    Parameters
+    ----------
+    recipe : Recipe
+        The steps.
+    expected : dict of str to Estimate
+        The rough values, with the uncertainties to expect.
+    unmet : list of str
+        The wanted parameters that will have no value, or will miss the target.
+    warnings : list of str
+        Why, and what to do.
+
+    Examples
+    --------
+    >>> recipe = Recipe(steps=[{"frequency": "1 kHz", "spot": "8 um"}])
+    >>> list(Design(recipe, {}, [], []).to_dict())
+    ['recipe', 'expected', 'unmet', 'warnings']
+    """
 
     recipe: Recipe
     expected: dict[str, Estimate]
-    """The rough values, with the uncertainties to expect."""
     unmet: list[str]
-    """The wanted parameters that will have no value, or will miss the target."""
     warnings: list[str]
 
     def to_dict(self) -> dict[str, Any]:
@@ -119,7 +145,10 @@ def choose_steps(
     axes: Axes = IDENTITY,
     taken: Sequence[Step] = (),
 ) -> list[Step]:
-    """The best steps to add to those already `taken`, within `budget` seconds."""
+    """The best steps to add to those already `taken`, within `budget` seconds.
+
+    With none taken they are a whole recipe, which also has what it needs to check itself.
+    """
     choices = list(candidates(sample, limits, axes))
     space = problem_of(sample, [*choices[-1].steps, *taken], axes).space
     sample = space.sample  # with any unknowns that the far face brings
@@ -133,20 +162,46 @@ def choose_steps(
             known += block.jacobian.T @ block.jacobian / noise_of(step, limits) ** 2
     sizes = np.array([len(choice.steps) for choice in choices])
     shortest = np.array([choice.shortest for choice in choices])
-    goal, overheads = _goal(space, z, asked, rates, known), limits.overhead * sizes
-    times = allocate(goal, rates, shortest, overheads, budget)
-    if times and target is not None:
-        # A target below the inputs' floor gives way, or it would take the time from the others.
-        endless = _FOR_EVER / budget * np.tensordot(list(times.values()), rates[list(times)], 1)
-        floors = 2 * np.sqrt(goal.variances(endless)[0])
-        if floors.max() > 1:
-            eased = goal.gradients / np.maximum(1.05 * floors, 1)[:, None]
-            times = allocate(replace(goal, gradients=eased), rates, shortest, overheads, budget)
-    return [
-        step.replace(duration=math.floor(1e3 * times[index] / sizes[index] + 1e-6) / 1e3)
-        for index in sorted(times)
-        for step in choices[index].steps
-    ]
+    goal, slower = _goal(space, z, asked, rates, known), 1 + limits.background
+    darks = np.array([len(set(map(background_setting, choice.steps))) for choice in choices])
+    overheads = limits.overhead * (sizes + darks * (limits.background > 0)) / slower
+
+    def best(seconds: float) -> list[Step]:
+        lit = seconds / slower
+        times = allocate(goal, rates, shortest, overheads, lit)
+        if times and target is not None:
+            # A target below the inputs' floor gives way, or it would take the others' time.
+            endless = _FOR_EVER / lit * np.tensordot(list(times.values()), rates[list(times)], 1)
+            floors = 2 * np.sqrt(goal.variances(endless)[0])
+            if floors.max() > 1:
+                eased = goal.gradients / np.maximum(1.05 * floors, 1)[:, None]
+                times = allocate(replace(goal, gradients=eased), rates, shortest, overheads, lit)
+        return [
+            step.replace(duration=math.floor(1e3 * times[index] / sizes[index] + 1e-6) / 1e3)
+            for index in sorted(times)
+            for step in choices[index].steps
+        ]
+
+    steps = best(budget)
+    if taken or not steps:
+        return steps
+    seconds = max(_CHECKS_SHARE * budget / slower, limits.shortest_step)
+    *pairs, again = checks_for(steps, choices, seconds)
+    return _squeezed(steps, pairs, again, limits, budget)
+
+
+def _squeezed(
+    steps: list[Step], pairs: list[Step], again: Step, limits: DesignLimits, budget: float
+) -> list[Step]:
+    """The steps shortened to make room for the checks, or as they are if there is too little."""
+    least = [max(limits.shortest_step, min(s.duration, 10 / s.frequency)) for s in steps]
+    spare = np.maximum([step.duration for step in steps] - np.array(least), 0)
+    excess = (limits.time_for([*steps, *pairs, again]) - budget) / (1 + limits.background)
+    if excess >= spare.sum() or not spare.any():
+        return steps
+    kept = np.floor(1e3 * (least + spare * (1 - excess / spare.sum())) + 1e-6) / 1e3
+    shorter = [s.replace(duration=time) for s, time in zip(steps, kept.tolist(), strict=True)]
+    return [*in_order([*shorter, *pairs]), again]
 
 
 def _foresee(
@@ -203,11 +258,11 @@ def _outcome(
             "The rough sample is isotropic, so it has no axis: give it a rough anisotropy."
         )
     expected = {name: findings.parameters[name] for name in fractions if name not in unmet}
-    averaging = sum(step.duration for step in recipe.steps)
+    spent = limits.time_for(recipe.steps)
     for name, estimate in expected.items():
         if fraction := fractions[name]:
             allowed = fraction * relative_size(sizes[name])
-            for shortfall in _about_target(name, estimate, allowed, averaging):
+            for shortfall in _about_target(name, estimate, allowed, spent):
                 unmet.append(name)
                 warnings.append(shortfall)
     return Design(recipe, expected, unmet, warnings)
@@ -231,12 +286,39 @@ def design(
 
     They minimise the summed squares of the wanted relative uncertainties, inputs included.
 
+    The recipe can check itself: it has opposite offsets along x and y, and ends as it began.
+
     Parameters
     ----------
-    time : the budget in seconds, or with a unit, overheads included.
-    wanted : names of fitted or derived parameters; by default all that are fitted.
-    target : a relative 2σ such as "2 %" (of a radian, for angles), or a dict of them by name.
-        The design then attends to whichever is worst off, and says what will miss, and why.
+    sample : Sample or path
+        The stack, with rough values for what is fitted.
+    limits : DesignLimits or path
+        What the bench can do.
+    time : float or str
+        The budget in s, with the backgrounds and the moving.
+    wanted : sequence of str, optional
+        Names of fitted or derived parameters. By default all that are fitted.
+    target : float, str or dict, optional
+        A relative 2σ such as "2 %" (of a radian, for angles), or one for each name. The design
+        then attends to whichever is worst off, and says what will miss, and why.
+    axes : 3 x 3 array_like, optional
+        The bench's x, y and z in the sample's frame.
+
+    Returns
+    -------
+    Design
+
+    Raises
+    ------
+    InputError
+        For an unknown name, a time too short for one step, or limits that leave nothing to see.
+
+    Examples
+    --------
+    >>> glass = Sample(layer=[{"name": "glass", "k": 1.0, "C": 1.6e6, "fit": ["k"]}])
+    >>> limits = DesignLimits(spots=["8 um"], power="10 mW", noise="1 mK")
+    >>> round(limits.time_for(design(glass, limits, "1 min").recipe.steps))
+    60
     """
     limits, face = _as_limits(limits), check_axes(axes)
     sample = limits.applied_to(as_sample(sample))
@@ -249,7 +331,7 @@ def design(
     steps = choose_steps(sample, limits, budget, wanted, target, face)
     if not steps:
         raise InputError(f"time: {budget:g} s is too short for even one step")
-    return _outcome(
+    found = _outcome(
         sample,
         Recipe(name=f"designed for {sample.name}"[:200], step=tuple(steps)),
         limits,
@@ -257,6 +339,9 @@ def design(
         target,
         face,
     )
+    if len(steps) < 2 or not steps[0].has_setting_of(steps[-1]):
+        found.warnings.append("There is no time for the steps by which a recipe checks itself.")
+    return found
 
 
 @single_threaded
@@ -269,7 +354,34 @@ def forecast(
     target: Target = None,
     axes: Any = IDENTITY,
 ) -> Design:
-    """The uncertainties to expect of a given recipe. See `design`."""
+    """The uncertainties to expect of a given recipe.
+
+    Parameters
+    ----------
+    sample, limits
+        As for `design`.
+    recipe : Recipe or path
+        The steps.
+    wanted, target, axes : optional
+        As for `design`.
+
+    Returns
+    -------
+    Design
+
+    Raises
+    ------
+    InputError
+        For an unknown name.
+
+    Examples
+    --------
+    >>> glass = Sample(layer=[{"name": "glass", "k": 1.0, "C": 1.6e6, "fit": ["k"]}])
+    >>> limits = DesignLimits(spots=["8 um"], power="10 mW", noise="1 mK")
+    >>> recipe = Recipe(steps=[{"frequency": "1 kHz", "spot": "8 um"}])
+    >>> forecast(glass, limits, recipe).expected["glass.k"].uncertainty < 0.01
+    True
+    """
     recipe = recipe if isinstance(recipe, Recipe) else Recipe.load(recipe)
     limits = _as_limits(limits)
     sample = limits.applied_to(as_sample(sample))

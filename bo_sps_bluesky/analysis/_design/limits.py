@@ -1,16 +1,61 @@
 """What a bench can do, as experiment design needs to know it."""
 
+import math
+from collections.abc import Sequence
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
 from ...core import Duration, Frequency, InputError, Length, Power, Spot, Value, in_units
+from ...data import Step
+from ...data.internal import BACKGROUND_SHARE, Witness, background_setting
 from ...physics import Sample
 from ...physics.internal import Ambient, with_beam_uncertainties
 
 
 class DesignLimits(Value):
-    """A bench's range of settings and its noise."""
+    """A bench's range of settings and its noise. A bare number is SI, and a string has its unit.
+
+    Parameters
+    ----------
+    spots : sequence of float, str or pairs of them
+        The radii on offer, in m.
+    lowest_frequency, highest_frequency : float or str, optional
+        In Hz.
+    largest_offset : float or str, optional
+        In m.
+    power : float or str
+        The most that the pump may give while on, in W.
+    absorptance : float, optional
+        The fraction of that which heats the sample.
+    noise : float or str
+        The rms in one of 1024 bins after averaging for one second, in K.
+    largest_rise : float or str, optional
+        The power is turned down to keep the sample within this, in K.
+    shortest_step, overhead : float or str, optional
+        The least averaging time, and the time to move between two steps, in s.
+    spot_uncertainty, offset_uncertainty : float, optional
+        The relative 2σ of the radii, and of the offset's scale.
+    ambient : {"air", "vacuum"}, optional
+        For samples that state none.
+    far_face : bool, optional
+        Whether the probe can read a plate's back.
+    background : float, optional
+        The backgrounds' averaging time over the waveforms'. 0 if none will be taken.
+    witness : dict, optional
+        What `calibrate_reference` has refined. `design_limits` takes it from a bench.
+
+    Raises
+    ------
+    InputError
+        Naming the field that is wrong.
+
+    Examples
+    --------
+    >>> limits = DesignLimits(spots=["8 um"], power="10 mW", noise="1 mK", overhead="1 s")
+    >>> limits.time_for([Step(frequency="1 kHz", spot="8 um", duration="10 s")])
+    18.0
+    """
 
     spots: tuple[Spot, ...] = Field(min_length=1, max_length=20, description="the radii on offer")
     lowest_frequency: Frequency = Field(default=10.0, ge=0.01)
@@ -36,10 +81,22 @@ class DesignLimits(Value):
     )
     ambient: Ambient | None = Field(default=None, description="for samples that state none")
     far_face: bool = Field(default=False, description="whether the probe can read a plate's back")
+    background: Annotated[float, Field(ge=0, le=10), in_units("")] = Field(
+        default=BACKGROUND_SHARE, description="the backgrounds' time over the waveforms'"
+    )
+    witness: Witness | None = Field(default=None, description="what a witness has refined")
+
+    def time_for(self, steps: Sequence[Step]) -> float:
+        """The seconds that some steps take, with their backgrounds and all the moving."""
+        dark = len(set(map(background_setting, steps))) if self.background else 0
+        averaging = math.fsum(step.duration for step in steps)
+        return (1 + self.background) * averaging + self.overhead * (len(steps) + dark)
 
     def applied_to(self, sample: Sample) -> Sample:
-        """The sample with the beams' uncertainties, where its own bench table states none."""
+        """The sample with what is known of the film and the beams, where it states nothing."""
         sample = sample.replace(ambient=sample.ambient or self.ambient)
+        if self.witness:
+            sample = self.witness.applied_to(sample)[0]
         own = {"spot_scale": self.spot_uncertainty, "offset_scale": self.offset_uncertainty}
         return with_beam_uncertainties(sample, {key: width for key, width in own.items() if width})
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from ...core import Array, InputError, suggest
+from ...data.internal import RunHeader
 from ...physics import Sample
 from .._report.fit_result import FitResult
 from .._sources import lazy_runs
@@ -90,7 +91,7 @@ class Campaign:
                 results[number] = outcome
                 if not catalog.read_only:
                     catalog.store_result(outcome.to_dict(), [runs[number]])
-        labels = [run.start["campaign"] for run in runs]
+        labels = [RunHeader.campaign_of(run.start) for run in runs]
         points = [label["point" if len(label["point"]) > 1 else "reached"] for label in labels]
         return cls(name, list(labels[0]["coordinates"]), np.array(points), results)
 

@@ -10,7 +10,7 @@ from tiled.queries import Comparison, Eq, Like
 
 from ...core import InputError
 from ...data import Streams
-from ...data.internal import DATA_STREAMS
+from ...data.internal import DATA_STREAMS, RunHeader
 from .._runs.parts import whole_name
 from .summaries import When, timestamp
 
@@ -105,12 +105,21 @@ def select(
 
 def campaign_runs(containers: Sequence[Any], name: str) -> dict[tuple[float, ...], Any]:
     """The latest whole run at each point of a campaign."""
-    queries = [Eq("start.campaign.name", name), Eq("stop.exit_status", "success")]
+    keys = ("start.campaign.name", "start.bo_sps.copies.campaign.name")  # `md` may replace one
+    found = (
+        _all_of(containers, [Eq(key, name), Eq("stop.exit_status", "success")]) for key in keys
+    )
+    starts = ((run, RunHeader.restored(run.start)) for run in _by_time(found))
     return {
-        tuple(run.start["campaign"]["point"]): run
-        for run in _all_of(containers, queries)
+        RunHeader.campaign_key(start["campaign"]): run
+        for run, start in starts
+        if RunHeader.kind_of(start)
+        and start["campaign"]["name"] == name
         # RE.stop() ends a run early, and still calls it a success.
-        if run.stop["num_events"].get(Streams.WAVEFORMS, 0) >= run.start["num_points"]
+        and run.stop["num_events"].get(Streams.WAVEFORMS, 0) >= start["num_points"]
+        and (
+            Streams.BACKGROUNDS in run.stop["num_events"] or not start["bo_sps"].get("backgrounds")
+        )
     }
 
 

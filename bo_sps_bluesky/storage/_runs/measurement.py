@@ -75,7 +75,7 @@ def to_measurement(record: Record) -> Measurement:
     """The measurement in a run."""
     name = f"run {record.start['uid']:.8}"
     try:
-        events, ending = _events(record), _unusual_ending(record.stop)
+        events, ending = _events(record), _unusual_ending(record)
         return measurement_from_events(record.start, events, ending=ending, note=_note(record))
     except InputError:
         raise
@@ -91,11 +91,14 @@ def _note(record: Record) -> str | None:
     return next(filter(None, (each.get("data", {}).get(Keys.BENCH) for each in devices)), None)
 
 
-def _unusual_ending(stop: Document | None) -> str:
-    if not stop:
+def _unusual_ending(record: Record) -> str:
+    if not (stop := record.stop):
         return "has not ended"
     if is_interrupted(stop):
         return "was interrupted"
+    is_adaptive = record.start.get("plan_name") == "measure_adaptive"
+    if is_adaptive and stop["exit_status"] == "success" and not stop.get("reason"):
+        return "was stopped early"  # by RE.stop(), and it has no plan to fall short of
     return {"success": "", "abort": "was aborted"}.get(stop["exit_status"], "failed")
 
 

@@ -1,0 +1,141 @@
+"""Every calibration that is missing or old, in the order in which each needs the last."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from bluesky.utils import MsgGenerator, plan
+
+from ..core import InputError
+from ..data.internal import BeamOverlap, Finding, OffsetMap, Response, SpotRadii, Witness
+from ..devices import Bench
+from ..physics import Sample
+from ._align import align_beams
+from ._beam_calibrations import calibrate_offset, knife_edge
+from ._edges import stage_for_edges
+from ._reference import calibrate_reference, witness_sample
+from ._response import calibrate_response
+from ._runs import gentle_power, spots_named
+from ._steps import can_take_backgrounds
+from ._stubs import as_value
+
+
+def _why_no_edges(bench: Bench, corner: Sequence[float] | None) -> str:
+    if corner is None:
+        return "give `corner`"
+    stage_for_edges(bench, "corner: an edge scan", corner)
+    return ""
+
+
+def _why_no_witness(bench: Bench, stack: Sample | None, position: Sequence[float] | None) -> str:
+    if stack is None or position is None:
+        return "give `sample` and `witness_at`, or mount the witness and run it yourself"
+    if bench.sample_stage is None:
+        raise InputError("witness_at: this bench has no sample stage, so mount the witness by hand")
+    bench.sample_stage.check_value(position)
+    witness_sample(bench, stack)  # or it would be refused only after all the others
+    return ""
+
+
+@plan
+def calibrate_bench(
+    bench: Bench,
+    sample: Sample | dict[str, Any] | str | None = None,
+    *,
+    corner: Sequence[float] | None = None,
+    witness_at: Sequence[float] | None = None,
+    spots: Sequence[str] | None = None,
+    power: float | None = None,
+    again: bool = False,
+    md: dict[str, Any] | None = None,
+) -> MsgGenerator[list[str]]:
+    """Run whichever calibrations are missing or old: map, spots, zero, response and witness.
+
+    It says which it cannot run, and why. If one fails, those before it stay in force.
+
+    Parameters
+    ----------
+    bench : Bench
+        The bench, with a coated sample under the beams.
+    sample : Sample, dict or path, optional
+        The sample whose film the witness has too, with the film's uncertainties.
+    corner : pair of floats, optional
+        Roughly where a corner of the metal is, in µm on the stage, for the map and the spots.
+    witness_at : pair of floats, optional
+        Where the fused-silica witness is, in µm on the stage.
+    spots : list of str, optional
+        The names of the spots that will be used. By default all.
+    power : float, optional
+        Of the pump in all but the witness's run, in W. By default the bench's, or less if that
+        would warm the sample by over 10 K.
+    again : bool, optional
+        Run them all, however recent.
+    md : dict, optional
+        More metadata, for each run.
+
+    Returns
+    -------
+    list of str
+        The uids of the runs that were made.
+
+    Raises
+    ------
+    InputError
+        Before any light, for a place or a spot that the bench does not have.
+    FitError
+        If a calibration finds nothing that it can trust.
+
+    Examples
+    --------
+    >>> from bo_sps_bluesky.interactive import run_engine
+    >>> from bo_sps_bluesky.sim import simulated_bench
+    >>> _ = run_engine(table=False)(calibrate_bench(simulated_bench()))  # doctest: +ELLIPSIS
+    calibrate_offset is left out: give `corner`.
+    knife_edge is left out: give `corner`.
+    The overlap was at ...
+    calibrate_reference is left out: give `sample` and `witness_at`, or mount the witness ...
+    """
+    stack = None if sample is None else as_value(Sample, sample)
+    names, known = [place.name for place in spots_named(bench, spots)], bench.calibrations
+    gentle = power or gentle_power(bench, stack)
+    no_edges, no_witness = _why_no_edges(bench, corner), _why_no_witness(bench, stack, witness_at)
+    no_response = "" if can_take_backgrounds(bench) else "the probe has no switch"
+
+    def is_due(kind: type[Finding], place: str = "") -> bool:
+        return again or not known.is_fresh(kind, place)
+
+    due_spots, witness = [n for n in names if is_due(SpotRadii, n)], known.find(Witness)
+    at, edge = {"power": gentle, "md": md}, corner or ()
+    work: list[tuple[type[Finding], bool, str, Any]] = [
+        (OffsetMap, is_due(OffsetMap), no_edges, lambda: calibrate_offset(bench, edge, **at)),
+        (
+            SpotRadii,
+            bool(due_spots),
+            no_edges,
+            lambda: knife_edge(bench, edge, spots=due_spots, **at),
+        ),
+        (BeamOverlap, is_due(BeamOverlap), "", lambda: align_beams(bench, power=gentle, md=md)),
+        (Response, is_due(Response), no_response, lambda: calibrate_response(bench, **at)),
+    ]
+    is_outdated = any(
+        due and not why and Witness.kind in kind.outdates for kind, due, why, _ in work
+    )
+    is_other_film = bool(witness and stack and not witness.has_film_of(stack))
+    work.append(
+        (
+            Witness,
+            is_due(Witness) or is_outdated or is_other_film,
+            no_witness,
+            lambda: calibrate_reference(
+                bench, stack or "", position=witness_at, spots=names, md=md
+            ),
+        )
+    )
+    uids = []
+    for kind, due, why_not, run in work:
+        if due and why_not:
+            print(f"{kind.plan} is left out: {why_not}.")
+        elif due:
+            uids.append((yield from run()))
+    if not any(due for _, due, _, _ in work):
+        print("Every calibration is in force, and none is old.")
+    return uids
