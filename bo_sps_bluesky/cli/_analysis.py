@@ -71,17 +71,30 @@ def demo(
     ] = None,
     output: Annotated[Path, typer.Option(help="The folder for the report.")] = Path("bo-sps-demo"),
     seed: Annotated[int, typer.Option(min=0, help="Of the simulated noise.")] = 0,
+    realistic: Annotated[
+        bool, typer.Option("--realistic", help="On a bench with every fault, which is calibrated.")
+    ] = False,
     stepwise: _Stepwise = False,
     as_json: AsJson = False,
 ) -> None:
     """Measure quartz on the simulated bench, store the run, fit it and write the report."""
     os.environ.setdefault("OPHYD_CONTROL_LAYER", "dummy")  # or ophyd would start an EPICS client
-    name = f"case-{case}-{flux}"
+    name = f"case-{case}-{flux}" + "-realistic" * realistic
     check_output(output / f"{name}.html", "report", makes_folder=True)
     check_output(output / f"{name}.png", "figure", makes_folder=True)
     from ._catalog_process import CatalogProcess
 
     output.mkdir(parents=True, exist_ok=True)
+    if realistic:
+        with chatter_to_stderr():
+            from ._realistic import realistic_demo
+
+            result, extras = realistic_demo(
+                case, flux, catalog or str(output / "catalog"), seed, stepwise
+            )
+        _show(result, extras, as_json)
+        _write(result, extras.get("stepwise"), output / f"{name}.html", output / f"{name}.png")
+        return
     with CatalogProcess(catalog or str(output / "catalog")) as opened:
         with chatter_to_stderr():
             from .. import analysis
@@ -91,7 +104,8 @@ def demo(
 
             import_module("matplotlib.pyplot")  # the RunEngine will, and now is the time to wait
             bench = simulated_bench(paper_sample(case, flux), seed=seed)  # it alone has the truth
-            result = measure_into(opened, bench, paper_guess(case, flux), paper_recipe(case), {})
+            stack, recipe = paper_guess(case, flux), paper_recipe(case)
+            result = measure_into(opened, bench, stack, recipe, {}, backgrounds=False)
             steps = analysis.stepwise(result)
         _show(result, {"stepwise": steps} if stepwise else {}, as_json)
         _write(result, steps, output / f"{name}.html", output / f"{name}.png")
