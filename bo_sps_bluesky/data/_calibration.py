@@ -12,7 +12,7 @@ from pydantic import AwareDatetime, Field, field_validator
 
 from ..core import InputError, Value, suggest
 from ..physics import BenchInputs, Sample
-from ..physics.internal import with_beam_uncertainties
+from ..physics.internal import SPOT_SCALES, with_beam_uncertainties
 from ._findings import BeamOverlap, Finding, OffsetMap, SpotRadii, Witness, stated_keys
 from ._format import FORMAT, check_format
 from ._response import Response
@@ -105,10 +105,12 @@ def recalibrated(
     merged, warnings = _calibrated(sample, calibrations)
     new, old = merged.bench, recorded.bench
     own = stated_keys(new) | _typed_keys(sample.bench) | set(new.bounds)
+    own |= set(SPOT_SCALES) if new.spots not in (None, old.spots) else set()
     inherited = [key for key in old.parameters() if key not in own]
     has_own_list = "fit" in sample.bench.model_fields_set and sample.bench != BenchInputs()
     bench = new.replace(
         **{key: old.parameters()[key] for key in inherited},
+        spots=new.spots or old.spots,
         uncertainty={
             k: v for k, v in old.uncertainty.items() if k in (*inherited, *new.parameters())
         }
@@ -194,7 +196,7 @@ class Calibrations:
         """The 2σ of the bench's parameters with the spots of these names, before any witness."""
         zero = self._uncertainty(BeamOverlap)
         return {
-            "spot_scale": max(self._uncertainty(SpotRadii, place) for place in places),
+            "spot_scale": max((self._uncertainty(SpotRadii, place) for place in places), default=0.0),
             "offset_scale": self._uncertainty(OffsetMap),
         } | ({"zero_x": zero, "zero_y": zero} if zero else {})
 
@@ -221,5 +223,9 @@ class Calibrations:
         """
         used = [each for each in self.in_force() if with_reference or each.kind != Witness.kind]
         sample, warnings = _calibrated(sample, used)
-        widths = self.beam_uncertainties(places)
+        witness = self.find(Witness) if with_reference else None
+        refined = [spot.name for spot in witness.spots] if witness else []
+        widths = self.beam_uncertainties([place for place in places if place not in refined])
+        if set(places) <= set(refined):
+            del widths["spot_scale"]
         return with_beam_uncertainties(sample, widths), [*self.stale(), *warnings]

@@ -4,8 +4,10 @@ from typing import Any, ClassVar
 
 from ..core import Value
 from ..physics import BenchInputs, Correlation, Sample
+from ..physics.internal import SPOT_SCALES
 
 FILM_NOT_USED = "The witness's film was not used"
+_DEFLECTION = ("deflection_x", "deflection_y")
 _Pair = tuple[float, float]
 
 
@@ -134,6 +136,11 @@ class _Refined(Value):
     uncertainty: float
 
 
+class _Spot(Value):
+    name: str
+    radius: float
+
+
 class Witness(Finding):
     """The film and the bench's scales, as a known sample under the same film has refined them.
 
@@ -145,6 +152,11 @@ class Witness(Finding):
         Each refined parameter's full `name`, `value` and 2σ `uncertainty`, in SI units.
     correlations : list of lists of float
         Among `parameters`.
+    spots : list of dict, optional
+        The `name` and the recorded `radius` in m of each spot that has a scale of its own, in the
+        order of "bench.spot_scale_1" and on.
+    deflects : bool, optional
+        Whether the thermal bump was seen to deflect the probe. Later samples then fit theirs.
 
     Examples
     --------
@@ -162,6 +174,8 @@ class Witness(Finding):
     film: _Film
     parameters: tuple[_Refined, ...]
     correlations: tuple[tuple[float, ...], ...]
+    spots: tuple[_Spot, ...] = ()
+    deflects: bool = False
 
     def has_film_of(self, sample: Sample) -> bool:
         """Whether a sample has a layer that is described as the witness's film was."""
@@ -183,10 +197,14 @@ class Witness(Finding):
         present = {n for n, each in refined.items() if given.get(n) == each.value}
         film, is_same_film = tables.get(self.film.name), self.has_film_of(sample)
 
+        radii = tuple(spot.radius for spot in self.spots)
+
         def is_taken(name: str) -> bool:
             owner, _, key = name.rpartition(".")
             if owner != "bench" and not is_same_film:
                 return False
+            if key in SPOT_SCALES and sample.bench.spots not in (None, radii):
+                return False  # the sample numbers its spots in its own way
             if name in present and name in widths:  # unless the user has changed its uncertainty
                 return widths[name] == refined[name].uncertainty
             if owner == "bench":
@@ -199,6 +217,7 @@ class Witness(Finding):
             owner, _, key = name.rpartition(".")
             change = changes.setdefault(owner, {"uncertainty": dict(tables[owner].uncertainty)})
             change[key], change["uncertainty"][key] = refined[name].value, refined[name].uncertainty
+            change |= {"spots": radii} if key in SPOT_SCALES else {}
         tables |= {owner: tables[owner].replace(**change) for owner, change in changes.items()}
         names = list(refined)
         correlations = [c for c in sample.correlations if not set(taken) & set(c.between)] + [
@@ -208,6 +227,8 @@ class Witness(Finding):
             if first in taken and second in taken
         ]
         bench = tables.pop("bench")
+        if self.deflects and not stated_keys(sample.bench) & set(_DEFLECTION):
+            bench = bench.replace(fit=(*bench.fit, *_DEFLECTION), **dict.fromkeys(_DEFLECTION, 0.0))
         merged = sample.replace(
             layers=tuple(tables.values()), bench=bench, correlations=correlations
         )

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from ..core import InputError
 from ..physics import Sample
 from ._calibration import Calibration, Calibrations
-from ._findings import SpotRadii
+from ._findings import SpotRadii, Witness
 from ._format import FORMAT, check_format
 from ._header import RunHeader
 
@@ -45,9 +45,11 @@ def header_from_note(note: str | None, spots: Iterable[tuple[float, float]]) -> 
     for calibration in map(Calibration.from_dict, told["calibration"]):
         known.add(calibration)
         if isinstance(finding := calibration.finding, SpotRadii):
-            places[finding.radius] = calibration.place
+            places[math.sqrt(math.prod(finding.radius))] = calibration.place
+        elif isinstance(finding, Witness):
+            places |= {each.radius: each.name for each in finding.spots}
     names = [
-        next((name for radii, name in places.items() if math.dist(radii, spot) < 1e-12), "")
+        next((name for radius, name in places.items() if math.isclose(radius**2, math.prod(spot))), "")
         for spot in spots
     ]
     sample, _ = known.applied_to(

@@ -5,7 +5,7 @@ from ._bench_inputs import HALO_RADIUS
 from ._layer import TENSOR_KEYS
 from ._materials import ROOM_TEMPERATURE, still_air
 from ._model import FAINTEST, digits_for
-from ._parameters import CONDUCTIVITY, UNITS, Parameterised
+from ._parameters import CONDUCTIVITY, SPOT_SCALES, UNITS, Parameterised
 from ._periodic import Synthesis, choose_synthesis, square_wave_integral
 from ._pulsed import PulseTrain, choose_pulse_train
 from ._response import OVERLAPPED, faintness, response_derivatives
@@ -31,6 +31,7 @@ __all__ = [
     "IDENTITY",
     "OVERLAPPED",
     "ROOM_TEMPERATURE",
+    "SPOT_SCALES",
     "TABULAR",
     "TENSOR_KEYS",
     "UNITS",

@@ -10,9 +10,10 @@ from bluesky.utils import MsgGenerator, plan
 from ..analysis import FitResult, fit
 from ..core import FitError, InputError
 from ..data import IDENTITY, Recipe
-from ..data.internal import Response, Witness
+from ..data.internal import Response, SpotRadii, Witness
 from ..devices import Bench
 from ..physics import Layer, Sample
+from ..physics.internal import SPOT_SCALES
 from ._engine import is_live, on_another_thread
 from ._measure import measure_recipe, recipe_for
 from ._runs import check_steps, spots_named
@@ -20,7 +21,14 @@ from ._stage import and_back
 from ._stubs import as_value
 
 _SILICA = {"name": "witness", "material": "fused silica", "uncertainty": {"k": "2 %", "C": "2 %"}}
-_BENCH = ("bench.spot_scale", "bench.offset_scale", "bench.bandwidth")
+_DEFLECTION = ("deflection_x", "deflection_y")
+_OF_THIS_RUN = ("zero_x", "zero_y", "drift_x", "drift_y", *_DEFLECTION)
+"""Fitted, and no inputs for later: the zero drifts, and the thermal bump is the sample's own."""
+_NOT_CORRECTED = ("leak", "high_pass", "mains", "edges", "drift", "odd_dataset")
+"""A calibration must not rest on a guess at what else is wrong."""
+_HALO = {"halo": 0.01, "bounds": {"halo_radius": (1.6, 8.0)}}  # any closer, and it is a spot's scale
+_WORST_ZERO = 0.25  # spot radii
+_SPOT_WIDTHS = {True: 0.05, False: 0.15}  # 2σ, by whether a knife edge, blind to a halo, has been
 _WORST_QUALITY = 2.0
 
 
@@ -47,9 +55,30 @@ def witness_sample(
             "temperature": coated.temperature,
             "layer": [coating, witness],
             "bench": {"bandwidth": 3e8, "fit": ["bandwidth"]} if with_bandwidth else {},
-            "options": {"refine_inputs": True},
+            "options": {"refine_inputs": True, "skip_checks": _NOT_CORRECTED},
         }
     )
+
+
+def _recorded_radii(bench: Bench, recipe: Recipe) -> dict[str, float]:
+    """Of the spots in a recipe that get scales of their own, by name."""
+    places = {(place := bench.spot.find(step.spot)).name: place for step in recipe.steps}
+    radii = {name: math.sqrt(math.prod(bench.spot.radii_of(p))) for name, p in places.items()}
+    return dict(list(radii.items())[: len(SPOT_SCALES)])
+
+
+def _with_beams(bench: Bench, stack: Sample, radii: dict[str, float]) -> Sample:
+    table = stack.bench.with_beam_shape(list(radii.values()))
+    widths = {
+        key: _SPOT_WIDTHS[bench.calibrations.find(SpotRadii, name) is not None]
+        for key, name in zip(SPOT_SCALES, radii, strict=False)
+    }
+    table = table.replace(
+        uncertainty=table.uncertainty | widths | {"spot_scale": 0.0},
+        fit=(*table.fit, *_OF_THIS_RUN),
+        **dict.fromkeys(_OF_THIS_RUN, 0.0) | _HALO,
+    )
+    return stack.replace(bench=table)
 
 
 def _usual_recipe(bench: Bench, sample: Sample, places: Sequence[Any]) -> Recipe:
@@ -69,9 +98,11 @@ def _usual_recipe(bench: Bench, sample: Sample, places: Sequence[Any]) -> Recipe
     return Recipe(name="witness", step=(*steps, for_g, between, *sizes, again))
 
 
-def _finding(result: FitResult, film: Layer) -> Witness:
+def _finding(result: FitResult, film: Layer, radii: dict[str, float]) -> Witness:
     own = [f"{film.name}.{key}" for key in result.sample.layers[0].uncertainty]
-    names = [name for name in (*own, *_BENCH) if name in result.parameters]
+    keys = [key for key in result.sample.bench.parameters() if key not in _OF_THIS_RUN]
+    of_bench = [f"bench.{key}" for key in keys]
+    names = [name for name in (*own, *of_bench) if name in result.parameters]
     index = [list(result.parameters).index(name) for name in names]
     found = {
         "film": {
@@ -83,6 +114,11 @@ def _finding(result: FitResult, film: Layer) -> Witness:
             for n in names
         ],
         "correlations": [[result.correlations[i][j] for j in index] for i in index],
+        "spots": [{"name": name, "radius": radius} for name, radius in radii.items()],
+        "deflects": any(
+            name in result.parameters and abs(result[name].value) > 2 * result[name].uncertainty
+            for name in (f"bench.{key}" for key in _DEFLECTION)
+        ),
     }
     return Witness.from_dict(found)
 
@@ -99,7 +135,9 @@ def calibrate_reference(
     fit_bandwidth: bool = True,
     md: dict[str, Any] | None = None,
 ) -> MsgGenerator[str]:
-    """Measure a witness that was coated beside the sample, and refine the film, spot and offset.
+    """Measure a witness that was coated beside the sample, and refine the film and the beams.
+
+    It is isotropic and known, so it shows the offset's scale, each spot's own, an ellipse and a halo.
 
     Later runs take these values with their correlations, if they describe the film as here.
 
@@ -151,6 +189,8 @@ def calibrate_reference(
     places = spots_named(bench, spots)
     steps = _usual_recipe(bench, stack, places) if recipe is None else as_value(Recipe, recipe)
     check_steps(bench, steps.steps)
+    radii = _recorded_radii(bench, steps)
+    stack = _with_beams(bench, stack, radii)
 
     def measure() -> MsgGenerator[Any]:
         if position is not None:
@@ -162,13 +202,14 @@ def calibrate_reference(
     if not (yield from is_live()):
         return str(uid)
     result = yield from on_another_thread(lambda: fit(measurement()))
-    if result.quality > _WORST_QUALITY or result.asymmetry:
+    zero = math.hypot(*(result.models[0].bench.parameters()[key] for key in _OF_THIS_RUN[:2]))
+    if result.quality > _WORST_QUALITY or zero > _WORST_ZERO * min(radii.values()):
         raise FitError(
             "calibrate_reference: the witness does not fit as it should (residual "
             f"{result.quality:.1f} × noise), "
             "so nothing was changed. Run calibrate_bench first"
         )
-    finding = _finding(result, stack.layers[0])
+    finding = _finding(result, stack.layers[0], radii)
     bench.calibrate(finding.kind, uid, finding)
     for refined in finding.parameters:
         print(f"{refined.name} = {result[refined.name]}")

@@ -99,7 +99,11 @@ def simulated_bench(
     truth = paper_sample(4) if sample is None else sample
     sample_at = (lambda x, y: truth) if isinstance(truth, Sample) else truth
     description = description or BenchFile.from_dict(USUAL_BENCH)
-    emulators = Emulators(description, sample_at, check_axes(axes), faults or Faults(), noise, seed)
+    faults = faults or Faults()
+    if description.ambient is None:  # as an operator would say, who knows where the bench stands
+        is_bare = isinstance(truth, Sample) and truth.ambient is None
+        description = description.replace(ambient="air" if faults.air else "vacuum" if is_bare else None)
+    emulators = Emulators(description, sample_at, check_axes(axes), faults, noise, seed)
     bench = Bench(description, emulators)
     emulators.optics.is_on_back = lambda: bool(bench.probe_on_back.get())
     emulators.optics.is_turned = lambda: bool(bench.sample_turned.get())

@@ -48,7 +48,8 @@ class Faults(Value):
     film_scale : float
         The heated layer's true thickness over the one given.
     air : bool
-        Whether still air lies over a sample that states no ambient.
+        Whether still air lies over a sample that states no ambient. The bench then says so,
+        unless its file says otherwise.
     rise_time : float or str
         Of the pump, from 10 to 90 %, in s.
     droop, droop_time : float or str

@@ -44,13 +44,14 @@ def shapes(rig):
 def test_pausing_at_every_message_leaves_each_point_once_with_its_own_waveform():
     rig, messages = Rig(noise=0), []
     rig.RE.msg_hook = messages.append
-    rig.RE(measure_tensor(rig.bench, GUESS, TWO_STEPS))
+    rig.RE(measure_tensor(rig.bench, GUESS, TWO_STEPS, backgrounds=False))
     expected = shapes(rig)
     assert len(messages) > 60
     for number in range(len(messages)):
         rig = Rig(noise=0)
+        plan = measure_tensor(rig.bench, GUESS, TWO_STEPS, backgrounds=False)
         with pytest.raises(RunEngineInterrupted):
-            rig.RE(pausing_before(number, measure_tensor(rig.bench, GUESS, TWO_STEPS)))
+            rig.RE(pausing_before(number, plan))
         assert rig.lit() == set(), messages[number]
         rig.RE.resume()
         assert rig.lit() == set()

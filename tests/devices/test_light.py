@@ -195,6 +195,7 @@ def test_ctrl_c_darkens_while_a_subscriber_holds_the_engine():
         rig.documents.append((name, event))
 
     engine.subscribe(slow, "event")
+    engine.subscribe(lambda *document: rig.documents.append(document), "descriptor")
     with pytest.raises(RunEngineInterrupted):
         engine(measure_tensor(rig.bench, GUESS, SHORT))
     engine.resume()

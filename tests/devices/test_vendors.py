@@ -14,7 +14,7 @@ FAST, SLOW = SHORT.steps[:2]
 
 
 def one_waveform(rig, step=SLOW):
-    rig.RE(measure_tensor(rig.bench, GUESS, {"step": [step]}))
+    rig.RE(measure_tensor(rig.bench, GUESS, {"step": [step]}, backgrounds=False))
     return rig.waveforms[-1]
 
 

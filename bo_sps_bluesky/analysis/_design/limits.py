@@ -96,8 +96,10 @@ class DesignLimits(Value):
         """The sample with what is known of the film and the beams, where it states nothing."""
         sample = sample.replace(ambient=sample.ambient or self.ambient)
         if self.witness:
-            sample = self.witness.applied_to(sample)[0]
+            sample = self.witness.replace(deflects=False).applied_to(sample)[0]
         own = {"spot_scale": self.spot_uncertainty, "offset_scale": self.offset_uncertainty}
+        if self.witness and len(self.witness.spots) >= len(self.spots):
+            del own["spot_scale"]  # each has its own
         return with_beam_uncertainties(sample, {key: width for key, width in own.items() if width})
 
     @model_validator(mode="after")
