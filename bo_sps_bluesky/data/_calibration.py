@@ -196,7 +196,9 @@ class Calibrations:
         """The 2σ of the bench's parameters with the spots of these names, before any witness."""
         zero = self._uncertainty(BeamOverlap)
         return {
-            "spot_scale": max((self._uncertainty(SpotRadii, place) for place in places), default=0.0),
+            "spot_scale": max(
+                (self._uncertainty(SpotRadii, place) for place in places), default=0.0
+            ),
             "offset_scale": self._uncertainty(OffsetMap),
         } | ({"zero_x": zero, "zero_y": zero} if zero else {})
 

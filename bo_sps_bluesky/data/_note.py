@@ -49,7 +49,10 @@ def header_from_note(note: str | None, spots: Iterable[tuple[float, float]]) -> 
         elif isinstance(finding, Witness):
             places |= {each.radius: each.name for each in finding.spots}
     names = [
-        next((name for radius, name in places.items() if math.isclose(radius**2, math.prod(spot))), "")
+        next(
+            (name for radius, name in places.items() if math.isclose(radius**2, math.prod(spot))),
+            "",
+        )
         for spot in spots
     ]
     sample, _ = known.applied_to(

@@ -41,7 +41,7 @@ def _first_look(bench: Bench, sample: Sample, axes: Axes) -> Recipe:
     )
     gentle = [
         step.replace(
-            power=step.power and max(round(step.power / _GUESS_FACTOR, 4), 1e-4),
+            power=high.power and max(round(high.power / _GUESS_FACTOR, 4), 1e-4),
             duration=_FIRST_DURATION,
         )
         for step in (*near, low, middle, high)

@@ -20,6 +20,8 @@ from ._runs import design_limits, lit_run, measurement_header
 from ._steps import can_take_backgrounds, take_steps
 from ._stubs import as_value
 
+_GENTLER = 4
+
 
 def _symmetry_of(sample: Sample, axes: Axes) -> Symmetry:
     if any(layer.k is None for layer in sample.layers) and axes != IDENTITY:
@@ -54,12 +56,21 @@ def recipe_for(
             spots[step.spot[0]],
             limits.largest_offset / max(math.hypot(*step.offset), limits.largest_offset),
         )
-        return step.replace(
+        inside = step.replace(
             frequency=min(max(step.frequency, limits.lowest_frequency), limits.highest_frequency),
             spot=spot,
             offset=tuple(shrink * length for length in step.offset),
-            power=None if "pump.power" in bench.lacks else safe_power(sample, spot, limits, axes),
         )
+        if "pump.power" in bench.lacks:
+            return inside
+        power = safe_power(sample, spot, limits, axes)
+        diffusion = math.sqrt(k / (math.pi * layer.C * step.frequency))
+        if any(step.offset) or diffusion < max(spot):
+            return inside.replace(power=power)
+        # Here the probe sees the whole rise, and would find any amplifier's limit. A gentler
+        # pump for longer gives the same signal over noise.
+        gentler = float(f"{power / _GENTLER:.2g}")
+        return inside.replace(power=gentler, duration=min(step.duration * _GENTLER**2, 10.0))
 
     beyond = far_face_steps(sample, min(spots), axes) if far_face else []
     *steps, again = recipe.steps

@@ -26,7 +26,10 @@ _OF_THIS_RUN = ("zero_x", "zero_y", "drift_x", "drift_y", *_DEFLECTION)
 """Fitted, and no inputs for later: the zero drifts, and the thermal bump is the sample's own."""
 _NOT_CORRECTED = ("leak", "high_pass", "mains", "edges", "drift", "odd_dataset")
 """A calibration must not rest on a guess at what else is wrong."""
-_HALO = {"halo": 0.01, "bounds": {"halo_radius": (1.6, 8.0)}}  # any closer, and it is a spot's scale
+_HALO = {
+    "halo": 0.01,
+    "bounds": {"halo_radius": (1.6, 8.0)},
+}  # any closer, and it is a spot's scale
 _WORST_ZERO = 0.25  # spot radii
 _SPOT_WIDTHS = {True: 0.05, False: 0.15}  # 2σ, by whether a knife edge, blind to a halo, has been
 _WORST_QUALITY = 2.0
@@ -90,10 +93,11 @@ def _usual_recipe(bench: Bench, sample: Sample, places: Sequence[Any]) -> Recipe
 
     finest, *others = sorted(places, key=lambda place: math.prod(place.radius))
     *steps, for_g, again = with_spot(finest).steps
-    between = for_g.replace(name="overlapped, in between", frequency=for_g.frequency / 20)
+    between = for_g.replace(
+        name="overlapped, in between", frequency=for_g.frequency / 20, power=steps[-2].power
+    )
     sizes = [
-        with_spot(place).steps[-4].replace(name=f"overlapped, {place.name}", duration=10.0)
-        for place in others
+        with_spot(place).steps[-4].replace(name=f"overlapped, {place.name}") for place in others
     ]
     return Recipe(name="witness", step=(*steps, for_g, between, *sizes, again))
 
@@ -203,7 +207,8 @@ def calibrate_reference(
         return str(uid)
     result = yield from on_another_thread(lambda: fit(measurement()))
     zero = math.hypot(*(result.models[0].bench.parameters()[key] for key in _OF_THIS_RUN[:2]))
-    if result.quality > _WORST_QUALITY or zero > _WORST_ZERO * min(radii.values()):
+    is_poor = result.quality > _WORST_QUALITY and result.verdict == "suspect"
+    if is_poor or zero > _WORST_ZERO * min(radii.values()):
         raise FitError(
             "calibrate_reference: the witness does not fit as it should (residual "
             f"{result.quality:.1f} × noise), "

@@ -31,6 +31,11 @@ def _ladder(bench: Bench) -> list[float]:
     return ladder
 
 
+def widest_spot(bench: Bench) -> tuple[float, float]:
+    """It warms the sample least, and with the probe dark its size does not matter."""
+    return max((place.radius for place in bench.spot.places), key=np.prod)
+
+
 def _in_order(event: dict[str, Any]) -> Any:
     time = np.asarray(event[Keys.TIME])
     known = np.flatnonzero(np.isfinite(time))
@@ -48,7 +53,7 @@ def calibrate_response(
     """Record the pump through the probe's detector, and use its true shape from now on.
 
     The operator is asked to put an attenuator in the place of the filter that keeps the pump
-    from that detector. Choose one that leaves a swing like that of the largest heat signal.
+    from that detector. Choose one that leaves a swing below that of the largest heat signal.
 
     Parameters
     ----------
@@ -83,8 +88,7 @@ def calibrate_response(
     """
     if not can_take_backgrounds(bench):
         raise InputError("calibrate_response needs a bench that can switch its probe off")
-    # The widest spot, which warms the sample least: the probe is dark, so the heat is not seen.
-    spot = max((place.radius for place in bench.spot.places), key=np.prod)
+    spot = widest_spot(bench)
     steps = [
         Step(
             frequency=hertz, spot=spot, power=power, duration=max(duration, _FEWEST_PERIODS / hertz)

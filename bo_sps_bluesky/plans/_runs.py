@@ -95,11 +95,11 @@ def spots_named(bench: Bench, names: Sequence[str] | None) -> list[Any]:
     return [bench.spot.find(name) for name in listed] if listed else list(bench.spot.places)
 
 
-def gentle_power(bench: Bench, sample: Sample | None) -> float | None:
-    """The bench's usual power, or less if that would warm a sample too much in its finest spot."""
+def gentle_power(bench: Bench, sample: Sample | None, spot: tuple[float, float]) -> float | None:
+    """The bench's usual power, or less if that would warm a sample too much with this spot."""
     if sample is None or "pump.power" in bench.lacks:
         return None
-    safe = safe_power(sample.untied(), bench.spot.smallest.radius, design_limits(bench), IDENTITY)
+    safe = safe_power(sample.untied(), spot, design_limits(bench), IDENTITY)
     return min(safe, float(bench.pump.usual_power))
 
 

@@ -13,7 +13,7 @@ from ._align import align_beams
 from ._beam_calibrations import calibrate_offset, knife_edge
 from ._edges import stage_for_edges
 from ._reference import calibrate_reference, witness_sample
-from ._response import calibrate_response
+from ._response import calibrate_response, widest_spot
 from ._runs import gentle_power, spots_named
 from ._steps import can_take_backgrounds
 from ._stubs import as_value
@@ -96,7 +96,10 @@ def calibrate_bench(
     """
     stack = None if sample is None else as_value(Sample, sample)
     names, known = [place.name for place in spots_named(bench, spots)], bench.calibrations
-    gentle = power or gentle_power(bench, stack)
+    gentle, wide = (
+        power or gentle_power(bench, stack, spot)
+        for spot in (bench.spot.smallest.radius, widest_spot(bench))
+    )
     no_edges, no_witness = _why_no_edges(bench, corner), _why_no_witness(bench, stack, witness_at)
     no_response = "" if can_take_backgrounds(bench) else "the probe has no switch"
 
@@ -114,7 +117,12 @@ def calibrate_bench(
             lambda: knife_edge(bench, edge, spots=due_spots, **at),
         ),
         (BeamOverlap, is_due(BeamOverlap), "", lambda: align_beams(bench, power=gentle, md=md)),
-        (Response, is_due(Response), no_response, lambda: calibrate_response(bench, **at)),
+        (
+            Response,
+            is_due(Response),
+            no_response,
+            lambda: calibrate_response(bench, power=wide, md=md),
+        ),
     ]
     is_outdated = any(
         due and not why and Witness.kind in kind.outdates for kind, due, why, _ in work

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 from scipy.interpolate import CubicSpline
-from scipy.special import j1
 
 from ..core import Array, Complex, ResolutionWarning
 from ..data import Axes
 from ..physics import Sample, frequency_response, waveform
+from ..physics.internal import effective_in_plane, in_bench_frame
 from ._faults import Faults
 
 _PUMP_OVER_RMS = 1.15
@@ -91,21 +91,25 @@ class Scene:
     def bump_slope(self, hertz: float, count: int, direction: Array) -> Complex:
         """The surface's slope along a direction, over the expansion coefficient.
 
-        The surface of a half-space rises by the integral over depth of T exp(-kz), in Hankel
-        space. The substrate stands for the sample, with its mean conductivity.
+        The surface of an elastically isotropic half-space rises by the integral over depth of
+        T exp(-kz), for each wavevector k. The substrate stands for the sample.
         """
-        substrate = self.sample.layers[
-            min(self.sample.heated_index + 1, len(self.sample.layers) - 1)
-        ]
-        conductivity = np.trace(substrate.tensor) / 3
-        square = np.trace(self.pump[0][1] + self.probe[0][1]) / 4
-        distance, tried = math.hypot(*self.offset), _some_harmonics(count)
-        step = min(0.2 / math.sqrt(square), 0.3 / distance)
-        k = np.arange(step / 2, 7 / math.sqrt(square), step)
-        q = np.sqrt(k * k + 2j * np.pi * hertz * tried[:, None] * substrate.C / conductivity)
-        height = np.exp(-k * k * square / 4) / (2 * np.pi * conductivity * q * (q + k))
-        outwards = -step * height @ (k * k * j1(k * distance))
-        return _at_all(tried, outwards * (direction @ self.offset) / distance, count)
+        layers = self.sample.layers
+        substrate = layers[min(self.sample.heated_index + 1, len(layers) - 1)]
+        tensor = in_bench_frame(substrate.tensor, self.axes)
+        squares = (self.pump[0][1] + self.probe[0][1]) / 2
+        radius, distance = math.sqrt(np.trace(squares) / 2), math.hypot(*self.offset)
+        step, turns = min(0.3 / radius, 0.3 / distance), 12 + math.ceil(2 * distance / radius)
+        angles = np.pi * (np.arange(turns) + 0.5) / turns
+        size = np.arange(step / 2, 6.5 / radius, step)[:, None]
+        k = size[..., None] * np.column_stack([np.cos(angles), np.sin(angles)])
+        spreading, width = (np.sum(k @ m * k, -1) for m in (effective_in_plane(tensor), squares))
+        weights = -size * (k @ direction) * np.sin(k @ self.offset) * np.exp(-width / 4)
+        tried = _some_harmonics(count)
+        storing = 2j * np.pi * hertz * substrate.C * tried[:, None, None]
+        q = np.sqrt((spreading + storing) / tensor[2, 2])
+        slopes = np.sum(weights / (tensor[2, 2] * q * (q + size)), axis=(1, 2))
+        return _at_all(tried, slopes * step / (2 * np.pi * turns), count)
 
 
 def _some_harmonics(count: int) -> Array:

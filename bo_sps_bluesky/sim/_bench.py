@@ -102,7 +102,9 @@ def simulated_bench(
     faults = faults or Faults()
     if description.ambient is None:  # as an operator would say, who knows where the bench stands
         is_bare = isinstance(truth, Sample) and truth.ambient is None
-        description = description.replace(ambient="air" if faults.air else "vacuum" if is_bare else None)
+        description = description.replace(
+            ambient="air" if faults.air else "vacuum" if is_bare else None
+        )
     emulators = Emulators(description, sample_at, check_axes(axes), faults, noise, seed)
     bench = Bench(description, emulators)
     emulators.optics.is_on_back = lambda: bool(bench.probe_on_back.get())

@@ -47,7 +47,7 @@ def story(tmp_path_factory):
                 calibrate_offset(rig.bench, CORNER),
                 knife_edge(rig.bench, CORNER, spots=["8 um"]),
                 align_beams(rig.bench),
-                calibrate_reference(rig.bench, GUESS, position=WITNESS),
+                calibrate_reference(rig.bench, GUESS, position=WITNESS, spots=["8 um"]),
             )
         ]
         assert rig.lit() == set()
@@ -160,7 +160,7 @@ def test_old_calibration_warns_and_a_new_map_retires_the_witness(story):
 
 def test_witness_on_a_sound_bench_changes_nothing_much():
     rig = Rig()
-    rig.RE(calibrate_reference(rig.bench, GUESS, position=WITNESS))
+    rig.RE(calibrate_reference(rig.bench, GUESS, position=WITNESS, spots=["8 um"]))
     after = tensor(rig)
     for name, value in TRUTH.items():
         assert abs(after[name].value - value) < after[name].uncertainty, name
@@ -173,7 +173,7 @@ def test_witness_on_a_sound_bench_changes_nothing_much():
         ({"faults": Faults(zero=(9e-5, 0))}, align_beams, FitError, "there is no signal"),
         (
             {"faults": TYPICAL_FAULTS},
-            lambda bench: calibrate_reference(bench, GUESS, position=WITNESS),
+            lambda bench: calibrate_reference(bench, GUESS, position=WITNESS, spots=["8 um"]),
             FitError,
             "nothing was changed",
         ),
@@ -196,4 +196,5 @@ def test_calibration_that_fails_says_why_and_changes_nothing(options, plan, erro
     with pytest.raises(error, match=message):
         rig.RE(plan(rig.bench))
     assert rig.bench.calibrations.in_force() == []
+    assert not rig.bench.sample_stage or rig.bench.sample_stage.position == (0, 0)
     assert rig.lit() == set()
