@@ -54,7 +54,8 @@ def _datasets(events: list[Event], header: RunHeader, name: str) -> tuple[list[D
     dark = [place for place, (stream, _) in enumerate(events) if stream == Streams.BACKGROUNDS]
     backgrounds = [taken(read(place, f"background {n}"), place) for n, place in enumerate(dark, 1)]
     backgrounds = [each for each in backgrounds if not _is_empty(each.waveform)]
-    datasets, warnings = [], []
+    datasets: list[Any] = []
+    warnings = []
     for number, place in enumerate(_latest_of_each_step(events, header), 1):
         dataset = read(place, f"event {number}")
         if _is_empty(dataset):

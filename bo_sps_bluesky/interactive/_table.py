@@ -18,7 +18,7 @@ def _columns(start: dict[str, Any], descriptor: dict[str, Any]) -> list[str]:
         return [Keys.SPOT_X, Keys.OFFSET_X, Keys.OFFSET_Y, *_EDGES]
     if RunHeader.kind_of(start) or Keys.STEP in keys:
         return [*_SETTINGS, Keys.AMPLITUDE]
-    columns = []
+    columns: list[str] = []
     for name in (*start.get("motors", ()), *start.get("detectors", ())):
         hinted = descriptor.get("hints", {}).get(name, {}).get("fields")
         read = descriptor.get("object_keys", {}).get(name, ())

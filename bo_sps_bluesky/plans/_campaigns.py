@@ -270,7 +270,7 @@ def _over_temperature(
 def measure_series(
     bench: Bench,
     sample: Sample | dict[str, Any] | str,
-    positioner: Movable,  # type: ignore[type-arg]  # a queue server knows only the bare name
+    positioner: Movable,
     values: Sequence[float],
     recipe: Recipe | dict[str, Any] | str | None = None,
     *,

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Literal, NamedTuple
 
 import bluesky.plan_stubs as bps
@@ -76,10 +77,13 @@ class EdgeFinder:
             Reading(name="edge_level", read=lambda _: self._scan[1], units="V"),
             *(Held(name=key, precision=0) for key in (Keys.EDGE_AXIS, Keys.EDGE_OF_PUMP)),  # 0: x
             *(
-                Reading(name=key, read=lambda _, n=n: self._found[n], units=unit, precision=digits)
+                Reading(name=key, read=partial(self._summary, n), units=unit, precision=digits)
                 for n, (key, unit, digits) in enumerate(_SUMMARY)
             ),
         ]
+
+    def _summary(self, number: int, _: object) -> float:
+        return self._found[number]
 
     def _sweep(
         self, beam: Beam, axis: int, middle: float, reach: float, radius: float, clearance: float

@@ -67,7 +67,8 @@ def _recorded_radii(bench: Bench, recipe: Recipe) -> dict[str, float]:
     """Of the spots in a recipe that get scales of their own, by name."""
     places = {(place := bench.spot.find(step.spot)).name: place for step in recipe.steps}
     radii = {name: math.sqrt(math.prod(bench.spot.radii_of(p))) for name, p in places.items()}
-    return dict(list(radii.items())[: len(SPOT_SCALES)])
+    listed = [place.name for place in bench.spot.places if place.name in radii]
+    return {name: radii[name] for name in listed[: len(SPOT_SCALES)]}
 
 
 def _with_beams(bench: Bench, stack: Sample, radii: dict[str, float]) -> Sample:
@@ -141,8 +142,7 @@ def calibrate_reference(
 ) -> MsgGenerator[str]:
     """Measure a witness that was coated beside the sample, and refine the film and the beams.
 
-    It is isotropic and known, so it shows the offset's scale, each spot's own, an ellipse and a halo.
-
+    It is isotropic and known, so it shows the offset's scale, each spot's, an ellipse and a halo.
     Later runs take these values with their correlations, if they describe the film as here.
 
     Parameters

@@ -92,7 +92,8 @@ def design_limits(bench: Bench | BenchFile | str | os.PathLike[str]) -> DesignLi
 def spots_named(bench: Bench, names: Sequence[str] | None) -> list[Any]:
     """The bench's places of these names, or all."""
     listed = [names] if isinstance(names, str) else names
-    return [bench.spot.find(name) for name in listed] if listed else list(bench.spot.places)
+    named = [bench.spot.find(name) for name in listed or ()]
+    return [place for place in bench.spot.places if place in named or not listed]
 
 
 def gentle_power(bench: Bench, sample: Sample | None, spot: tuple[float, float]) -> float | None:

@@ -8,7 +8,8 @@ from bluesky.utils import MsgGenerator, plan
 from ..core import InputError
 from ..data.internal import BeamOverlap, Finding, OffsetMap, Response, SpotRadii, Witness
 from ..devices import Bench
-from ..physics import Sample
+from ..physics import Layer, Sample
+from ..physics.internal import SPOT_SCALES
 from ._align import align_beams
 from ._beam_calibrations import calibrate_offset, knife_edge
 from ._edges import stage_for_edges
@@ -32,7 +33,6 @@ def _why_no_witness(bench: Bench, stack: Sample | None, position: Sequence[float
     if bench.sample_stage is None:
         raise InputError("witness_at: this bench has no sample stage, so mount the witness by hand")
     bench.sample_stage.check_value(position)
-    witness_sample(bench, stack)  # or it would be refused only after all the others
     return ""
 
 
@@ -43,6 +43,7 @@ def calibrate_bench(
     *,
     corner: Sequence[float] | None = None,
     witness_at: Sequence[float] | None = None,
+    witness: Layer | dict[str, Any] | None = None,
     spots: Sequence[str] | None = None,
     power: float | None = None,
     again: bool = False,
@@ -62,6 +63,8 @@ def calibrate_bench(
         Roughly where a corner of the metal is, in µm on the stage, for the map and the spots.
     witness_at : pair of floats, optional
         Where the fused-silica witness is, in µm on the stage.
+    witness : Layer or dict, optional
+        Its properties and their uncertainties. By default nominal fused silica, to 2 %.
     spots : list of str, optional
         The names of the spots that will be used. By default all.
     power : float, optional
@@ -101,13 +104,16 @@ def calibrate_bench(
         for spot in (bench.spot.smallest.radius, widest_spot(bench))
     )
     no_edges, no_witness = _why_no_edges(bench, corner), _why_no_witness(bench, stack, witness_at)
+    if stack is not None and not no_witness:
+        witness_sample(bench, stack, witness)  # or it would be refused only after all the others
     no_response = "" if can_take_backgrounds(bench) else "the probe has no switch"
 
     def is_due(kind: type[Finding], place: str = "") -> bool:
         return again or not known.is_fresh(kind, place)
 
-    due_spots, witness = [n for n in names if is_due(SpotRadii, n)], known.find(Witness)
-    at, edge = {"power": gentle, "md": md}, corner or ()
+    due_spots, last = [n for n in names if is_due(SpotRadii, n)], known.find(Witness)
+    at: dict[str, Any] = {"power": gentle, "md": md}
+    edge = () if corner is None else corner
     work: list[tuple[type[Finding], bool, str, Any]] = [
         (OffsetMap, is_due(OffsetMap), no_edges, lambda: calibrate_offset(bench, edge, **at)),
         (
@@ -127,14 +133,15 @@ def calibrate_bench(
     is_outdated = any(
         due and not why and Witness.kind in kind.outdates for kind, due, why, _ in work
     )
-    is_other_film = bool(witness and stack and not witness.has_film_of(stack))
+    is_other_film = bool(last and stack and not last.has_film_of(stack))
+    lacks_spots = bool(last and set(names[: len(SPOT_SCALES)]) - {each.name for each in last.spots})
     work.append(
         (
             Witness,
-            is_due(Witness) or is_outdated or is_other_film,
+            is_due(Witness) or is_outdated or is_other_film or lacks_spots,
             no_witness,
             lambda: calibrate_reference(
-                bench, stack or "", position=witness_at, spots=names, md=md
+                bench, stack or "", position=witness_at, witness=witness, spots=names, md=md
             ),
         )
     )
