@@ -10,19 +10,16 @@ from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 from bluesky import RunEngine
-from bluesky.callbacks import LiveTable
 from bluesky.run_engine import TransitionError
 from bluesky.utils import DefaultDuringTask, PlanHalt, ProgressBarManager, RequestAbort
 from event_model import RunRouter
 
-from ..data import Keys
-from ..data.internal import RunHeader
 from ..devices.internal import darken_ahead_of_pause
+from ._table import live_table
 
 if TYPE_CHECKING:
     from ..storage import Catalog
 
-_COLUMNS = [Keys.FREQUENCY, Keys.SPOT_X, Keys.OFFSET_X, Keys.OFFSET_Y]
 _PATIENCE = 5  # presses of Ctrl-C before it is taken as an emergency
 _BUSY_LOOP = 1.0  # s without the pause, after which the light is switched off ahead of it
 
@@ -79,11 +76,6 @@ def _pause_at_once(engine: RunEngine) -> Iterator[None]:
         signal.signal(signal.SIGINT, earlier)
 
 
-def _table(name: str, start: dict[str, Any]) -> tuple[list[Any], list[Any]]:
-    columns = _COLUMNS if RunHeader.kind_of(start) else [*start.get("motors", ()), Keys.AMPLITUDE]
-    return [LiveTable(columns, min_width=9)], []
-
-
 def _report_unless_paused(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
     """A pause cancels Bluesky's wait for a status, and it then trips over that status's end."""
     is_late = isinstance(context.get("exception"), asyncio.InvalidStateError)
@@ -130,7 +122,7 @@ def run_engine(catalog: "Catalog | None" = None, *, table: bool = True) -> RunEn
     if catalog is not None:
         catalog.attach(engine)
     if table:
-        engine.subscribe(RunRouter([_table]))
+        engine.subscribe(RunRouter([live_table]))
     if sys.stdout.isatty() or "ipykernel" in sys.modules:
         engine.waiting_hook = ProgressBarManager()
     return engine
