@@ -3,6 +3,7 @@
 import logging
 import re
 import sys
+from functools import partial
 from types import TracebackType
 from typing import Any
 
@@ -46,10 +47,16 @@ def _show(
     sys.last_type, sys.last_value, sys.last_traceback = kind, error, traceback  # for %tb, %debug
 
 
+def _unless_of_a_half_made_plan(usual: Any, failure: Any) -> None:
+    """A plan that was called wrongly raises a second error when it is freed."""
+    if not (failure.object is Plan.__del__ and failure.exc_type is AttributeError):
+        usual(failure)
+
+
 def shorten_errors(engine: Any) -> None:
     """Leave the traceback off our own errors under IPython, unless another handler is in place."""
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     if shell is not None and not shell.custom_exceptions:
         shell.set_custom_exc((BoSpsError, FailedStatus, RunEngineInterrupted, TypeError), _show)
         engine.log.logger.addFilter(_is_unexplained)  # it logs what it is about to raise
-        Plan._stack = None  # or one that was called wrongly prints a traceback when it is freed
+        sys.unraisablehook = partial(_unless_of_a_half_made_plan, sys.unraisablehook)
