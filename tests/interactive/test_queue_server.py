@@ -11,19 +11,28 @@ import pytest
 import yaml
 from bluesky_queueserver import ZMQCommSendThreads
 
+from bo_sps_bluesky.sim import CORNER, WITNESS
 from bo_sps_bluesky.storage import Catalog
 
 ROOT, PROGRAMS = Path(__file__).parents[2], Path(sys.executable).parent
 STARTUP = ROOT / "profile_collection/startup"
-PLANS = {
-    "measure_tensor",
-    "align_beams",
-    "knife_edge",
-    "calibrate_offset",
-    "calibrate_reference",
-    "measure_adaptive",
-    "map_sample",
-    "measure_series",
+SAMPLE, SHORT = str(ROOT / "analysis/at-cut-quartz.toml"), str(ROOT / "plans/short.toml")
+STEP = {"frequency": "100 Hz", "spot": "8 um", "offset": ["20 um", 0]}
+ONE_STEP, SMALL = {"recipe": {"step": [STEP]}}, {"spots": ["8 um"]}
+# Each plan's arguments after the bench, as JSON. `with_light` takes a plan, which a queue cannot.
+QUEUE = {
+    "measure_tensor": ([SAMPLE, SHORT], {}),
+    "take_waveform": ([STEP], {}),
+    "prepare_step": ([STEP], {}),
+    "measure_adaptive": ([SAMPLE], {"target": 0.5, "time": 60}),
+    "map_sample": ([SAMPLE, [0, 100], [0]], ONE_STEP),
+    "measure_series": ([SAMPLE, "bench.sample_stage.x", [50, 0]], ONE_STEP | {"hold": 0}),
+    "align_beams": ([], {"search": 1}),
+    "calibrate_offset": ([CORNER], {}),
+    "knife_edge": ([CORNER], SMALL),
+    "calibrate_reference": ([SAMPLE], SMALL | {"position": WITNESS}),
+    "calibrate_bench": ([SAMPLE], SMALL | {"corner": CORNER, "witness_at": WITNESS}),
+    "calibrate_response": ([], {}),  # last, so that calibrate_bench has something left to do
 }
 
 
@@ -46,8 +55,11 @@ def listed(tmp_path_factory):
 
 def test_every_plan_is_listed_with_described_parameters(listed):
     found = yaml.safe_load((listed[0] / "existing_plans_and_devices.yaml").read_text())
-    assert "bench" in found["existing_devices"]
-    for name in PLANS:
+    parts = found["existing_devices"]["bench"]["components"]
+    assert parts["pwa"]["is_readable"]
+    assert parts["offset"]["components"]["x"]["is_movable"]
+    assert set(found["existing_plans"]) == {*QUEUE, "with_light"}
+    for name in QUEUE:
         parameters = found["existing_plans"][name]["parameters"]
         assert parameters[0]["name"] == "bench"
         assert all(parameter.get("description") for parameter in parameters), name
@@ -58,11 +70,12 @@ def free_port():
         return probe.getsockname()[1]
 
 
+@pytest.mark.timeout(600)
 @pytest.mark.skipif(
     not shutil.which("redis-server"),
     reason="the queue server needs redis-server, which is not installed",
 )
-def test_queued_measurement_runs_through_a_real_manager(listed):
+def test_every_plan_runs_through_a_real_manager(listed):
     folder, environment = listed
     redis_port, address = free_port(), f"tcp://127.0.0.1:{free_port()}"
     redis = ["redis-server", "--bind", "127.0.0.1", "--port", str(redis_port), "--save", ""]
@@ -92,7 +105,7 @@ def test_queued_measurement_runs_through_a_real_manager(listed):
             return client.send_message(method=method, params=params, timeout=10_000)
 
         def wait_for(**wanted):
-            for _ in range(400):
+            for _ in range(2000):
                 if ask("status").items() >= wanted.items():
                     return
                 time.sleep(0.25)
@@ -102,20 +115,19 @@ def test_queued_measurement_runs_through_a_real_manager(listed):
         cleanup.callback(ask, "manager_stop", option="safe_off")
         ask("environment_open")
         wait_for(manager_state="idle", worker_environment_exists=True)
-        arguments = [
-            "bench",
-            str(ROOT / "analysis/at-cut-quartz.toml"),
-            str(ROOT / "plans/short.toml"),
-        ]
-        item = {"item_type": "plan", "name": "measure_tensor", "args": arguments}
-        added = ask("queue_item_add", item=item, user="test", user_group="primary")
-        assert added["success"], added["msg"]
+        for name, (args, kwargs) in QUEUE.items():
+            item = {"item_type": "plan", "name": name, "args": ["bench", *args], "kwargs": kwargs}
+            added = ask("queue_item_add", item=item, user="test", user_group="primary")
+            assert added["success"], added["msg"]
         ask("queue_start")
-        wait_for(manager_state="idle", items_in_history=1)
-        outcome = ask("history_get")["items"][0]["result"]
+        wait_for(manager_state="idle")
+        outcomes = {item["name"]: item["result"] for item in ask("history_get")["items"]}
         ask("environment_close")
         wait_for(worker_environment_exists=False)
-    assert outcome["exit_status"] == "completed", outcome["traceback"]
+    print({name: round(x["time_stop"] - x["time_start"], 1) for name, x in outcomes.items()})
+    for name in QUEUE:
+        assert outcomes[name]["exit_status"] == "completed", outcomes[name]["traceback"]
+    assert len(outcomes["measure_series"]["run_uids"]) == 2
     with Catalog(folder / "catalog", read_only=True) as catalog:
-        (result,) = catalog.results(outcome["run_uids"][0])
+        (result,) = catalog.results(outcomes["measure_tensor"]["run_uids"][0])
     assert result["parameters"]["quartz.kc"]["value"] == pytest.approx(10.76, rel=0.03)
