@@ -13,7 +13,10 @@ def _result_lines(result: dict[str, Any]) -> list[str]:
             value, width, unit = in_words(
                 estimate["value"], estimate.get("uncertainty") or 0, estimate.get("unit", ""), name
             )
-            lines.append(f"{name} = {value}{f' ± {width}' if float(width) else ''} {unit}".rstrip())
+            sign = "± at least" if estimate.get("is_lower_limit") else "±"
+            lines.append(
+                f"{name} = {value}{f' {sign} {width}' * bool(float(width))} {unit}".rstrip()
+            )
     if undetermined := result.get("undetermined"):
         lines.append(f"undetermined: {', '.join(undetermined)}")
     notes = [
