@@ -50,9 +50,10 @@ def _delays_held(solution: Solution) -> Change:
         block, shifts = solution.blocks[number], np.linspace(-0.02, 0.02, 161)
         if term.dataset.delay is None:
             smooth = np.linalg.qr(np.hstack([block.nuisance, block.jacobian]))[0]
-            squares = _square(term, term.times(block) - shifts[:, None])
-            squares -= squares @ smooth @ smooth.T
-            gains = (squares @ block.residual) ** 2 / np.sum(squares**2, axis=1)
+            times = term.times(block)
+            squares = (_square(term, times - shift) for shift in shifts)
+            steps = (square - smooth @ (square @ smooth) for square in squares)
+            gains = np.array([(step @ block.residual) ** 2 / (step @ step) for step in steps])
             if gains.max() > 30 * term.roughness(block) ** 2:
                 delay = block.delay + shifts[np.argmax(gains)]
                 found[number] = {"delay": float(delay / term.dataset.frequency)}
