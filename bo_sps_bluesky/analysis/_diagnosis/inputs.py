@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core import Array
+from ...core import Array, BoSpsError
 from ...data import Measurement
 from ...physics import Sample
 from ...physics.internal import BENCH
@@ -13,8 +13,9 @@ from .._inference.propagation import input_inflation, input_pulls
 from .._objective.problem import Problem
 from .._objective.space import Variable
 from .._objective.terms import Block
-from .._solver.solve import Solution, carried_over
-from .check import Change, Measurements
+from .._solver.minimise import TRIAL
+from .._solver.solve import Solution, carried_over, solve
+from .check import Change, Measurements, with_options
 from .evidence import Signature
 
 _ELLIPSE = ("ellipse_0", "ellipse_45")  # logarithms already
@@ -78,6 +79,25 @@ def freeing(name: str) -> Change:
         return sample.replace(layers=layers, bench=bench)
 
     return lambda all_: tuple(replace(each, sample=freed(each.sample)) for each in all_)
+
+
+def with_inputs_let_move(solution: Solution) -> Solution:
+    """The solution with its noise judged by a second fit, if the inputs' errors explain a misfit.
+
+    First order can miss that, as when an error in the film has sent G far off.
+    """
+    problem, space = solution.problem, solution.problem.space
+    if not solution.noise.is_misfit.any() or space.moved == space.uncertain:
+        return solution
+    probes = dict.fromkeys(variable.name for variable in space.variables[space.uncertain :])
+    try:
+        free = solve(Problem(with_options(refine_inputs=True)(problem.measurements), probes), TRIAL)
+    except BoSpsError:
+        return solution
+    if free.noise.is_misfit.any():
+        return solution
+    shift = free.z + free.noise.shift - solution.z
+    return replace(solution, noise=replace(free.noise, shift=shift))
 
 
 def air_signature(solution: Solution) -> Signature:

@@ -20,7 +20,7 @@ from .._solver.solve import Solution, search_tilt_directions, search_widely, sol
 from .beams import ZERO, Zero
 from .check import Case, Change, Check, Measurements, Remedy, has_misfit, names_of
 from .drift import Drift
-from .inputs import air_signature, contradicted_inputs, exact_inputs, freeing
+from .inputs import air_signature, contradicted_inputs, exact_inputs, freeing, with_inputs_let_move
 from .odd_dataset import OddDataset, is_redundant, leaving_out, odd_ones
 from .pickup import MAINS_LINES, Leak, Mains
 from .timing import DUTY, Duty, Edges, HighPass
@@ -94,8 +94,10 @@ def _fit(
         for remedy in check.remedies(Case(solution, lambda _: None), None):
             before, solution = solution, solved(remedy.apply(solution.problem.measurements))
             corrections.append(Correction(check, remedy, before, solution))
-    if is_first and (solution.noise.widening.max() > 1 or not solution.converged):
+    if is_first and (solution.noise.is_misfit.any() or not solution.converged):
         solution = search_widely(solution)
+    if effort is FULL:
+        solution = with_inputs_let_move(solution)
     return Outcome(measurements, solution, corrections)
 
 
