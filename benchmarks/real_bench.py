@@ -50,7 +50,9 @@ def told(name: str) -> Sample:
         return paper_guess(4)
     truth = CRYSTALS[name]
     layer = {"name": name, "k": 0.7 * truth["k"], "C": truth["C"], "fit": ["k"]}
-    film = FILM if name == "silicon" else FILM.replace(G=1e8, fit=[])  # a polymer hides G
+    # No waveform shows the conductance to a polymer, so there it is an input.
+    hidden = FILM.replace(G=1e8, fit=[], uncertainty=FILM.uncertainty | {"G": "30 %"})
+    film = hidden if name == "polymer" else FILM
     return Sample(name=name, layer=[film, layer | {"uncertainty": {"C": "3 %"}}])
 
 
@@ -77,7 +79,7 @@ class Laboratory:
             lambda x, y: self.truth,
             seed=seed,
             faults=REALISTIC_FAULTS.drawn(seed),
-            description=usual.replace(spot=spots),
+            description=usual.replace(spot=spots, ambient="air"),
         )
         self.clock: Any = self.bench._hardware.clock
         self.engine: Any = RunEngine(context_managers=[])

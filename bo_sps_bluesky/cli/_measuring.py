@@ -21,7 +21,8 @@ def run_plan(catalog: Any, plan: Any, *, table: bool = True) -> tuple[str, ...]:
     try:
         return tuple(engine(plan))
     except RunEngineInterrupted:
-        engine.abort("Ctrl-C")
+        if engine.state == "paused":  # and not idle, as when the run had just ended
+            engine.abort("Ctrl-C")
         raise BoSpsError(
             f"stopped with the light off. What was measured is in {catalog.location}"
         ) from None

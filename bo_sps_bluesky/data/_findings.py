@@ -8,6 +8,7 @@ from ..physics.internal import SPOT_SCALES
 
 FILM_NOT_USED = "The witness's film was not used"
 _DEFLECTION = ("deflection_x", "deflection_y")
+_HIDDEN_ZERO = 0.25  # 2σ, in radii of the finest spot
 _Pair = tuple[float, float]
 
 
@@ -227,8 +228,16 @@ class Witness(Finding):
             if first in taken and second in taken
         ]
         bench = tables.pop("bench")
-        if self.deflects and not stated_keys(sample.bench) & set(_DEFLECTION):
-            bench = bench.replace(fit=(*bench.fit, *_DEFLECTION), **dict.fromkeys(_DEFLECTION, 0.0))
+        own = stated_keys(sample.bench)
+        if self.deflects and not own & set(_DEFLECTION):
+            # A deflection hides a zero that has drifted, which then must count as uncertain.
+            width = _HIDDEN_ZERO * min(radii, default=0.0)
+            bench = bench.replace(
+                fit=(*bench.fit, *_DEFLECTION),
+                uncertainty={k: width for k in ("zero_x", "zero_y") if k not in own}
+                | bench.uncertainty,
+                **dict.fromkeys(_DEFLECTION, 0.0),
+            )
         merged = sample.replace(
             layers=tuple(tables.values()), bench=bench, correlations=correlations
         )
