@@ -1,6 +1,8 @@
 """A bench wholly of ophyd-async soft devices, which live on the RunEngine's loop."""
 
 import asyncio
+import subprocess
+import sys
 import threading
 from types import SimpleNamespace
 
@@ -25,6 +27,7 @@ from bo_sps_bluesky.plans import measure_tensor, with_light
 from tests.devices import lab
 from tests.devices.facility import measure_and_fit
 from tests.devices.rig import describe
+from tests.devices.trials import ROOT
 
 
 class Laser(StandardReadable):
@@ -162,3 +165,28 @@ def test_async_devices_pass_the_kit(hutch):
     assert check_device(hutch.laser, "pump", light=True) == []
     assert check_device(hutch.scope, "pwa") == []
     assert check_device(hutch.x, "actuator", step=0.01) == []
+
+
+ENDING = """
+import os
+from ophyd import Signal
+from ophyd_async.core import AsyncStatus, SignalRW, SoftSignalBackend
+from tests.devices.test_roles import build
+
+class Shutter(SignalRW):
+    @AsyncStatus.wrap
+    async def set(self, value):
+        await super().set(value)
+        os.write(1, b"pump %d\\n" % value)
+
+probe = Signal(name="probe", value=0)
+probe.subscribe(lambda value, **_: os.write(1, b"probe %d\\n" % value))
+bench = build(pump=Shutter(SoftSignalBackend(int, 0)), probe=probe)
+bench.probe.enabled.put(1)
+bench.pump.enabled.put(1)
+"""
+
+
+def test_end_of_the_process_darkens_async_and_plain_devices():
+    done = subprocess.run([sys.executable, "-c", ENDING], cwd=ROOT, capture_output=True)
+    assert done.stdout.decode().splitlines() == ["probe 1", "pump 1", "pump 0", "probe 0"]
