@@ -41,6 +41,7 @@ def test_stated_shape_gives_the_signals_of_turned_axes_and_summed_beams(flux):
 def test_derivatives_by_the_benchs_parameters_are_those_of_the_residuals():
     truth, _, settings = faults.case("AT")
     more = {"halo_radius": 2.0, "drift_x": 1e-6, "drift_y": 0, "zero_x": 1e-6, "high_pass": 2}
+    more |= {"deflection_x": 0.2, "deflection_y": 0.1}
     more |= {"droop": 0.02, "droop_time": 1e-3, "rise_time": 3e-9, "resonance": 1e8, "damping": 0.6}
     told = truth.replace(bench=SHAPE | more | {"spots": RADII, "fit": [*SHAPE, *more]})
     problem = Problem([measured(truth, told, [settings[i] for i in (6, 1, 8)], ODD_BEAM)])

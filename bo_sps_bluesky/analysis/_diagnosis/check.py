@@ -52,7 +52,8 @@ class Case:
     @cached_property
     def linear(self) -> Linearised:
         noise = self.solution.noise
-        return Linearised(self.solution, noise.rms * np.sqrt(noise.sharing))
+        own = noise.rms * np.sqrt(noise.sharing)  # a misfit must not excuse itself
+        return Linearised(self.solution, np.where(noise.is_random, noise.effective, own))
 
 
 class Check:

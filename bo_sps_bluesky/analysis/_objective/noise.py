@@ -38,7 +38,9 @@ class Noise:
     sharing: Array | float = 1.0
     """The factor on each term's variance for the noise of a background or a pump's record."""
     is_misfit: Array = field(default_factory=lambda: np.zeros(0, bool))
-    """For each term, whether its widening is for a misfit and not for correlated noise."""
+    """For each term, whether its widening is for a misfit that a bench could do better than."""
+    is_random: Array = field(default_factory=lambda: np.zeros(0, bool))
+    """And whether it is for correlated noise."""
 
     @property
     def effective(self) -> Array:
@@ -56,6 +58,13 @@ def slow_excess(residual: Array, absorbed: float) -> float:
         if fdtrc(free, count - band, slow / max(fast, 1e-300)) < FALSE_ALARM / len(_BANDS):
             factor = max(factor, slow / power.mean())
     return float(factor)
+
+
+def _structure(residual: Array) -> float:
+    """The rms of what a residual's slow modes have beyond white noise."""
+    power = dct(residual, norm="ortho") ** 2
+    slow = max(min(_BANDS[2], len(power) // 2), 1)
+    return float(np.sqrt(max(power[:slow].sum() - slow * power[slow:].mean(), 0.0) / len(power)))
 
 
 def _sharing(problem: Problem, blocks: list[Block], rms: Array) -> Array:
@@ -133,9 +142,10 @@ def estimate_noise(
             for n in range(len(blocks))
         ]
     )
-    is_misfit = np.array(
-        [widening[n] > 1 and not term.is_random(left[n]) for n, term in enumerate(problem.terms)]
+    is_random = np.array(
+        [widening[n] > 1 and term.is_random(left[n]) for n, term in enumerate(problem.terms)]
     )
+    is_misfit = (widening > 1) & ~is_random
     sharing = _sharing(problem, blocks, rms)
     for numbers, summed in _repeats(problem, blocks, left):  # a misfit does not average down
         if np.any(rms[numbers] <= least[numbers]):
@@ -146,10 +156,12 @@ def estimate_noise(
             widening[numbers] = np.maximum(widening[numbers], power * slow)
             if slow > 1 and not problem.terms[numbers[0]].is_random(summed):
                 is_misfit[numbers] |= widening[numbers] > 1
+    for n in np.flatnonzero(is_misfit):
+        is_misfit[n] = _structure(left[n]) >= problem.terms[n].repeatability(blocks[n])
     variances = [
         widening[n] * sharing[n] * term.variances(left[n] ** 2 * points[n] / freedom[n], rms[n])
         for n, term in enumerate(problem.terms)
     ]
     shift = np.zeros(len(z))
     shift[columns] = step
-    return Noise(rms, widening, variances, shift, sharing, is_misfit)
+    return Noise(rms, widening, variances, shift, sharing, is_misfit, is_random)

@@ -10,7 +10,7 @@ from ...core import Array, ResolutionError
 from ...data import Measurement
 from ...physics.internal import BENCH, digits_for, faintness, tilt
 from .beams import beam_response, true_beams, without_ellipse
-from .deflection import bump_slopes
+from .deflection import deflection
 from .electronics import Filter, has_edges, poles, whole_chain
 from .numbers import BenchNumbers, is_physical, split
 from .signals import terms_of
@@ -152,15 +152,13 @@ class Problem:
             stack, hertz, spot, true, kernel.digits, slopes, beam_slopes, bench
         )
         values = every[:, :-1, None]
-        deflection = np.array([bench.deflection_x, bench.deflection_y])
-        by_deflection = np.array([by.deflection_x, by.deflection_y])
-        if kernel.view.probe == "front" and (deflection.any() or by_deflection.any()):
-            # A small term, so its own change with the sample is left out of the derivatives.
-            bump = bump_slopes(split(numbers)[0], hertz, (spot[0] * spot[1]) ** 0.5, true)
-            values, derivatives = (
-                values + bump @ deflection[:, None],
-                derivatives + bump @ by_deflection,
-            )
+        deflects = bench.deflection_x or bench.deflection_y
+        if kernel.view.probe == "front" and (
+            deflects or np.any([by.deflection_x, by.deflection_y])
+        ):
+            radius = (spot[0] * spot[1]) ** 0.5
+            bump, by_bump = deflection(numbers, slopes, hertz, radius, true, beam_slopes)
+            values, derivatives = values + bump[..., None], derivatives + by_bump
         detector, log_slopes = _detector(kernel.first, sampling, bench, by)
         derivatives += values * log_slopes[:, None]
         table = np.concatenate([values, derivatives], axis=-1) * detector[:, None, None]

@@ -1,5 +1,7 @@
 """The pump's own waveform, as the drive of the heat model."""
 
+from functools import cache
+
 import numpy as np
 from scipy.interpolate import BSpline
 
@@ -48,7 +50,7 @@ class RecordedPump:
         self._edges = []
         for sign in (1, -1):
             place, height = _take_sharp_edge(steps)
-            self._edges.append((place / bins.count, sign * height))
+            self._edges.append((round(place), round(place - round(place), 4), sign * height))
             steps = -steps
         # The second averaging of the rest is undone to second order.
         sharpened = steps - (np.roll(steps, 1) - 2 * steps + np.roll(steps, -1)) / 12
@@ -58,8 +60,12 @@ class RecordedPump:
         """Each column's response to this pump, averaged over the bins."""
         bins = self._bins
 
-        def step_at(time: float) -> Array:
-            return bins.averages(integral((bins.edges - bins.start - delay - time) % 1.0))
+        @cache  # both edges often have the same place in their bins
+        def step_at(part: float) -> Array:
+            times = bins.edges - bins.start - delay - part / bins.count
+            return bins.averages(integral(times % 1.0))
 
-        smooth = np.fft.irfft(np.fft.rfft(step_at(0.0), axis=0) * self._rest, bins.count, axis=0)
-        return sum((height * step_at(time) for time, height in self._edges), smooth)
+        heated = np.fft.irfft(np.fft.rfft(step_at(0.0), axis=0) * self._rest, bins.count, axis=0)
+        for whole, part, height in self._edges:
+            heated += height * np.roll(step_at(part), whole, axis=0)
+        return heated

@@ -179,6 +179,10 @@ class Term(ABC):
         """Noise from records that others may share: which, its variance, and if the rms has it."""
         return iter(())
 
+    def repeatability(self, block: Block) -> float:
+        """The rms of a misfit that is too small to hold against the data. It still widens."""
+        return 0.0
+
     def is_random(self, residual: Array) -> bool:
         """Whether a residual's structure can be told to be correlated noise, and not a misfit."""
         return False

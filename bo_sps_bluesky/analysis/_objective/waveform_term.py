@@ -27,6 +27,7 @@ BINS = 1024
 _SLOPE, _SHAPE = 0, 1  # the first two columns: the waveform's time derivative, and the waveform
 _DELAY_STEPS = 8
 _LONGEST_DELAY_STEP = 0.03  # periods
+_REPEATABILITY = 5e-4  # of the swing: what 0.1 µm of jitter in the offset does
 _SAME_FREQUENCY = 2e-5  # a frequency counter's jitter, far below what a fit can notice
 
 
@@ -314,6 +315,9 @@ class WaveformTerm(Term):
             )
             gain = np.mean(out / np.maximum(driving, 1e-3 * driving.max()))
             yield self.pump.values.tobytes(), float(gain * self.pump.noise**2), False
+
+    def repeatability(self, block: Block) -> float:
+        return _REPEATABILITY * float(np.ptp(block.model))
 
     def is_random(self, residual: Array) -> bool:
         """At 50 % a misfit has odd harmonics alone, while noise and drift have even ones too."""
