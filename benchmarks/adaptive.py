@@ -27,7 +27,7 @@ def main() -> None:
             events = [d["data"] for name, d in documents if name == "event" and "step" in d["data"]]
             found = fit(measurement_from_documents(documents)).parameters.get("base.k")
             print(
-                f"k {k:g} from {k * factor:g}: {found}, {len(events)} waveforms, "
+                f"k {k:g} from {k * factor:g}: {found}, {len(events)} waveforms and backgrounds, "
                 f"{sum(event['pwa_duration'] for event in events):.0f} s; "
                 f"{documents[-1][1]['reason']}",
                 flush=True,

@@ -1,6 +1,6 @@
 """The scatter of repeated fits: the paper's recipe against a designed one in a quarter of its time.
 
-Noise alone counts, and every step has the same pump power. The paper gives no averaging times, so
+Noise alone counts, neither has backgrounds, and every step has the same pump power. The paper gives no averaging times, so
 its recipe is taken both with equal times and with those of `paper_recipe`.
 
 python -m benchmarks.designed_recipes [repeats]
@@ -15,7 +15,9 @@ from bo_sps_bluesky.data import Recipe
 from bo_sps_bluesky.plans import paper_recipe
 from tests.analysis import synthetic as s
 
-LIMITS = DesignLimits(spots=(8e-6, 18e-6, 41.5e-6), power=0.01, noise=1e-3, shortest_step=0.1)
+LIMITS = DesignLimits(
+    spots=(8e-6, 18e-6, 41.5e-6), power=0.01, noise=1e-3, shortest_step=0.1, background=0
+)
 WANTED = [f"quartz.{key}" for key in ("kc", "ka", "theta", "phi")]
 SIZES = np.array([10, 7, np.degrees(1), np.degrees(1)])  # what each error is a fraction of
 CRYSTAL = s.AT_CUT | {"theta": 35.4}

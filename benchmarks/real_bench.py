@@ -59,8 +59,7 @@ def told(name: str) -> Sample:
 def _without_checks(recipe: Recipe, is_isotropic: bool) -> Recipe:
     """The paper's rules alone, which were the default recipe before it checked itself."""
     *offsets, low = (step for step in recipe.steps[:-1] if step.frequency < 9e5)
-    if is_isotropic:
-        offsets = [step.replace(duration=10.0) for step in offsets[:2]]
+    offsets = [step.replace(duration=10.0) for step in offsets[: 2 if is_isotropic else None]]
     brief = low.replace(duration=max(0.25, 10 / low.frequency))
     return Recipe(step=(brief, *(s for s in recipe.steps if s.frequency >= 9e5), *offsets))
 
@@ -158,7 +157,9 @@ def main(benches: int = 20, each: int = 10, first: int = 0) -> None:
             held = np.mean([abs(outcome.misses[key]) <= 1 for outcome in found])
             widths = np.sort([outcome.widths[key] for outcome in found])
             usual, wide = widths[len(widths) // 2], widths[int(0.9 * len(widths))]
-            print(f"  {key:14} held {held:4.0%}; 2σ {usual:.1%}, and in 9 of 10 under {wide:.1%}")
+            bias = np.median([outcome.misses[key] for outcome in found])
+            print(f"  {key:14} held {held:4.0%}; median miss {bias:+.2f} × 2σ; ", end="")
+            print(f"2σ {usual:.1%}, and in 9 of 10 under {wide:.1%}")
 
 
 if __name__ == "__main__":

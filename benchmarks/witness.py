@@ -41,7 +41,7 @@ def main() -> None:
     documents_of(plans.knife_edge(bench, sim.CORNER, spots=["8 um"]))
     documents_of(plans.align_beams(bench))
     measure("with map, spot and zero")
-    documents_of(plans.calibrate_reference(bench, guess, position=sim.WITNESS))
+    documents_of(plans.calibrate_reference(bench, guess, position=sim.WITNESS, spots=["8 um"]))
     measure("and with the witness")
 
 

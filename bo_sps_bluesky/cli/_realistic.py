@@ -50,6 +50,8 @@ class Comparison:
         return Group(
             table_of(headings, rows),
             plain("Without: no calibration, no backgrounds, and no fault fitted."),
+            *[plain("One face cannot give the sign of θ.")]
+            * any("theta" in row[0] for row in rows),
         )
 
 

@@ -25,6 +25,8 @@ class Calibration(Value):
 
     Parameters
     ----------
+    format : int, optional
+        The format's number.
     kind : str
         One of `Finding.kinds()`, such as "zero", "spot", "offset map", "response" or "reference".
     place : str, optional
@@ -196,9 +198,7 @@ class Calibrations:
         """The 2σ of the bench's parameters with the spots of these names, before any witness."""
         zero = self._uncertainty(BeamOverlap)
         return {
-            "spot_scale": max(
-                (self._uncertainty(SpotRadii, place) for place in places), default=0.0
-            ),
+            "spot_scale": max(self._uncertainty(SpotRadii, place) for place in places),
             "offset_scale": self._uncertainty(OffsetMap),
         } | ({"zero_x": zero, "zero_y": zero} if zero else {})
 
@@ -225,9 +225,5 @@ class Calibrations:
         """
         used = [each for each in self.in_force() if with_reference or each.kind != Witness.kind]
         sample, warnings = _calibrated(sample, used)
-        witness = self.find(Witness) if with_reference else None
-        refined = [spot.name for spot in witness.spots] if witness else []
-        widths = self.beam_uncertainties([place for place in places if place not in refined])
-        if set(places) <= set(refined):
-            del widths["spot_scale"]
+        widths = self.beam_uncertainties(places)
         return with_beam_uncertainties(sample, widths), [*self.stale(), *warnings]

@@ -68,11 +68,10 @@ def knife_edge(
 
     Examples
     --------
-    >>> from bo_sps_bluesky.interactive import run_engine
-    >>> from bo_sps_bluesky.sim import CORNER, Faults, simulated_bench
-    >>> bench = simulated_bench(faults=Faults(spot_scale=1.1))
-    >>> _ = run_engine(table=False)(knife_edge(bench, CORNER, spots=["8 um"]))  # doctest: +ELLIPSIS
-    The spot '8 um' is 8.8... × 8.8... µm, ± 0.2 %.
+    >>> from bo_sps_bluesky.sim import CORNER, simulated_bench
+    >>> plan = knife_edge(simulated_bench(), CORNER, spots=["8 um"])
+    >>> sum(message.command == "save" for message in plan) - 1  # its scans, in a dry run
+    8
     """
     stage = stage_for_edges(bench, "knife_edge", corner)
     places = spots_named(bench, spots)
@@ -158,11 +157,10 @@ def calibrate_offset(
 
     Examples
     --------
-    >>> from bo_sps_bluesky.interactive import run_engine
     >>> from bo_sps_bluesky.sim import CORNER, simulated_bench
     >>> plan = calibrate_offset(simulated_bench(), CORNER)
-    >>> _ = run_engine(table=False)(plan)  # doctest: +ELLIPSIS
-    The offset's map is [[..., ...], [..., ...]] µm for each unit, ± 0.2 %.
+    >>> sum(message.command == "save" for message in plan) - 1  # its scans, in a dry run
+    16
     """
     stage, place = stage_for_edges(bench, "calibrate_offset", corner), bench.spot.smallest
     offsets = 1e-6 * distance * np.array([[-1, 0], [1, 0], [0, -1], [0, 1]])

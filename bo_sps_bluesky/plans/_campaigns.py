@@ -199,7 +199,9 @@ def map_sample(
     --------
     >>> from bo_sps_bluesky.sim import paper_guess, simulated_bench
     >>> plan = map_sample(simulated_bench(), paper_guess(4), x=[0, 100], y=[0])
-    >>> RE(plan)  # doctest: +SKIP
+    >>> next(iter(plan))  # doctest: +ELLIPSIS
+    Traceback (most recent call last):
+    bo_sps_bluesky.core._errors.InputError: ... call bench.use_catalog(catalog)
     """
     stack, stage = as_value(Sample, sample), bench.sample_stage
     if stage is None:
@@ -340,7 +342,9 @@ def measure_series(
     >>> from ophyd import SoftPositioner
     >>> cryostat = SoftPositioner(name="cryostat", egu="K", init_pos=300)
     >>> plan = measure_series(simulated_bench(), paper_guess(4), cryostat, [100, 200, 100])
-    >>> RE(plan)  # doctest: +SKIP
+    >>> next(iter(plan))  # doctest: +ELLIPSIS
+    Traceback (most recent call last):
+    bo_sps_bluesky.core._errors.InputError: ... call bench.use_catalog(catalog)
     """
     stack = as_value(Sample, sample)
     if not len(values) or not 0 <= hold <= timeout or tolerance < 0:

@@ -170,6 +170,8 @@ def default_recipe(
         step(f"offset at {angle}°", frequency, small, _at_angle(reach * small, angle))
         for angle in _DIRECTIONS[symmetry]
     ]
+    # The first shares its time with its repeat, or its side would outweigh the opposite one.
+    offsets[0] = offsets[0].replace(duration=offsets[0].duration / 2)
     steps = (
         *offsets,
         step("overlapped, low frequency", float(f"{spreading:.1g}"), small),

@@ -77,8 +77,9 @@ def _with_beams(bench: Bench, stack: Sample, radii: dict[str, float]) -> Sample:
         key: _SPOT_WIDTHS[bench.calibrations.find(SpotRadii, name) is not None]
         for key, name in zip(SPOT_SCALES, radii, strict=False)
     }
+    common = bench.description.calibration.spot_uncertainty  # which any other spot is left with
     table = table.replace(
-        uncertainty=table.uncertainty | widths | {"spot_scale": 0.0},
+        uncertainty=table.uncertainty | widths | {"spot_scale": common},
         fit=(*table.fit, *_OF_THIS_RUN),
         **dict.fromkeys(_OF_THIS_RUN, 0.0) | _HALO,
     )
@@ -178,11 +179,11 @@ def calibrate_reference(
 
     Examples
     --------
-    >>> from bo_sps_bluesky.interactive import run_engine
     >>> from bo_sps_bluesky.sim import WITNESS, paper_guess, simulated_bench
     >>> plan = calibrate_reference(simulated_bench(), paper_guess(4), position=WITNESS)
-    >>> _ = run_engine(table=False)(plan)  # doctest: +ELLIPSIS
-    Al.thickness = ...
+    >>> start = next(each.kwargs for each in plan if each.command == "open_run")  # a dry run
+    >>> start["sample"]["name"]
+    'witness under Al'
     """
     stack, stage = (
         witness_sample(bench, as_value(Sample, sample), witness, fit_bandwidth),

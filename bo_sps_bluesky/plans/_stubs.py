@@ -113,6 +113,11 @@ def prepare_step(bench: Bench, step: Step | dict[str, Any]) -> MsgGenerator[None
     step : Step or dict
         The setting.
 
+    Yields
+    ------
+    Msg
+        Moves and switchings, with no event.
+
     Raises
     ------
     InputError

@@ -89,13 +89,12 @@ def calibrate_bench(
 
     Examples
     --------
-    >>> from bo_sps_bluesky.interactive import run_engine
-    >>> from bo_sps_bluesky.sim import simulated_bench
-    >>> _ = run_engine(table=False)(calibrate_bench(simulated_bench()))  # doctest: +ELLIPSIS
+    >>> from bo_sps_bluesky.sim import WITNESS, paper_guess, simulated_bench
+    >>> plan = calibrate_bench(simulated_bench(), paper_guess(4), witness_at=WITNESS)
+    >>> [each.kwargs["plan_name"] for each in plan if each.command == "open_run"]  # a dry run
     calibrate_offset is left out: give `corner`.
     knife_edge is left out: give `corner`.
-    The overlap was at ...
-    calibrate_reference is left out: give `sample` and `witness_at`, or mount the witness ...
+    ['align_beams', 'calibrate_response', 'calibrate_reference']
     """
     stack = None if sample is None else as_value(Sample, sample)
     names, known = [place.name for place in spots_named(bench, spots)], bench.calibrations

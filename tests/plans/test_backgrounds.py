@@ -72,3 +72,16 @@ def test_plan_of_ones_own_takes_a_background_that_finds_its_waveform():
     with_one, without = measurement_from_documents(rig.documents).datasets
     np.testing.assert_array_equal(with_one.background, rig.stream("background")[0]["pwa_waveform"])
     assert without.background is None
+
+
+def test_bench_with_no_switch_for_the_probe_and_a_fixed_power_says_what_was_left_out():
+    rig, sets = Rig(), []
+    rig.bench.lacks = {"probe": "The probe has no switch.", "pump.power": "The power is fixed."}
+    rig.RE.msg_hook = lambda m: sets.append((m.obj, *m.args)) if m.command == "set" else None
+    with pytest.warns(UserWarning, match="the recipe's powers were not used"):
+        rig.RE(measure_tensor(rig.bench, GUESS, SHORT))
+    assert (len(rig.waveforms), rig.stream("background")) == (3, [])
+    assert (rig.bench.probe.enabled, 0) not in sets
+    assert rig.bench.pump.power not in [each[0] for each in sets]
+    *lacking, no_backgrounds = rig.of_kind("start")[0]["bo_sps"]["left_out"]
+    assert (lacking, "No backgrounds" in no_backgrounds) == ([*rig.bench.lacks.values()], True)

@@ -3,13 +3,18 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
+from benchmarks.real_bench import outcomes
 from bo_sps_bluesky import InputError
-from bo_sps_bluesky.analysis import FitCallback, fit
+from bo_sps_bluesky.analysis import FitCallback, fit, forecast
 from bo_sps_bluesky.core import FitError
+from bo_sps_bluesky.data.internal import Response
 from bo_sps_bluesky.plans import (
     align_beams,
+    calibrate_bench,
     calibrate_offset,
     calibrate_reference,
+    calibrate_response,
+    design_limits,
     knife_edge,
     measure_tensor,
     paper_recipe,
@@ -198,3 +203,64 @@ def test_calibration_that_fails_says_why_and_changes_nothing(options, plan, erro
     assert rig.bench.calibrations.in_force() == []
     assert not rig.bench.sample_stage or rig.bench.sample_stage.position == (0, 0)
     assert rig.lit() == set()
+
+
+def test_calibrate_bench_runs_what_is_missing_old_or_outdated_and_no_more(story, capsys):
+    def due(old=None, sample=GUESS, **options):
+        bench = Rig().bench
+        ideal = Response.from_records([1, 3], [np.repeat([1.0, 0], 512)] * 2)
+        bench.calibrate("response", "uid", ideal)
+        for each in story["rig"].bench.calibrations.in_force():
+            bench.calibrations.add(
+                each.replace(time=each.time - timedelta(45 * (each.kind == old)))
+            )
+        options = {"corner": CORNER, "witness_at": WITNESS, "spots": ["8 um"]} | options
+        plan = calibrate_bench(bench, sample, **options)
+        return [each.kwargs["plan_name"] for each in plan if each.command == "open_run"]
+
+    assert due() == []
+    assert "none is old" in capsys.readouterr().out
+    assert due("zero") == ["align_beams"]
+    assert due("offset map") == ["calibrate_offset", "calibrate_reference"]
+    assert due(spots=["8 um", "18 um"]) == ["knife_edge", "calibrate_reference"]
+    assert due(sample=GUESS.with_values({"Al.thickness": 80e-9})) == ["calibrate_reference"]
+    assert due(again=True, corner=None, witness_at=None) == ["align_beams", "calibrate_response"]
+    with pytest.raises(InputError, match="no place is named '9 um'"):
+        due(spots=["9 um"])
+
+
+def test_response_takes_out_the_electronics_unless_the_sample_has_its_own_word():
+    rig = Rig(faults=Faults(resonance=1e8, rise_time=3e-9, high_pass=1, droop=0.02, pickup=1e-6))
+    rig.RE(calibrate_response(rig.bench))
+    assert not rig.bench.pump_filter_out.get()
+    after = tensor(rig)
+    assert (after.quality < 1.05, after.diagnoses) == (True, [])
+    for name, value in TRUTH.items():
+        assert after[name].value == pytest.approx(value, rel=0.02), name
+    own = after.measurements[0].with_sample(GUESS.replace(bench={"bandwidth": 1e8}))
+    assert {each.pump is None for each in own.datasets} == {True}
+    assert "response was not used" in own.warnings[-1]
+
+
+def test_response_with_the_filter_still_in_is_refused():
+    rig = Rig()
+    rig.optics.is_filter_out = lambda: False
+    with pytest.raises(FitError, match="hardly reaches the detector"):
+        rig.RE(calibrate_response(rig.bench))
+    assert (rig.bench.calibrations.in_force(), rig.bench.pump_filter_out.get()) == ([], 0)
+
+
+def test_design_counts_what_the_witness_has_refined(story):
+    rough = GUESS.with_values({"quartz.kc": 10, "quartz.ka": 7, "quartz.theta": 30, "Al.G": 1e8})
+    before, after = (
+        forecast(rough, design_limits(bench), paper_recipe(4)).expected["quartz.kc"].uncertainty
+        for bench in (Rig().bench, story["rig"].bench)
+    )
+    assert after < 0.5 * before
+
+
+def test_bench_with_every_fault_holds_the_truth_once_it_is_calibrated():
+    found = {outcome.sample: outcome for outcome in outcomes(seed=0, count=3)}
+    misses = np.abs([miss for outcome in found.values() for miss in outcome.misses.values()])
+    assert (len(misses), misses.max() < 1.5, np.sum(misses > 1) <= 1) == (8, True, True)
+    assert found["quartz"].widths["quartz.kc"] < 0.06

@@ -90,11 +90,8 @@ def candidates(sample: Sample, limits: DesignLimits, axes: Axes) -> Iterator[Can
         yield from _on_far_face(sample, limits, axes, smallest, angles)
 
 
-def checks_for(steps: Sequence[Step], choices: Sequence[Candidate], seconds: float) -> list[Step]:
-    """What some steps lack to check themselves: a pair along x, one along y, and a repeat.
-
-    Each step of them gets these seconds. The repeat comes last.
-    """
+def pairs_for(steps: Sequence[Step], choices: Sequence[Candidate], seconds: float) -> list[Step]:
+    """The opposite offsets along x and along y that some steps lack, at these seconds each."""
     front = [step for step in steps if any(step.offset) and step.probe == "front"]
     offered = [each.steps[0] for each in choices if len(each.steps) == 2]
     offered = [step for step in offered if step.probe == "front"]
@@ -106,17 +103,15 @@ def checks_for(steps: Sequence[Step], choices: Sequence[Candidate], seconds: flo
             key=lambda s: (abs(math.log(s.frequency / lowest)), -math.hypot(*s.offset)),
         )[:1]
     if not front:
-        return [steps[0].replace(duration=_at_least(steps[0], seconds))]
+        return []
     model = max(front, key=lambda step: step.duration)
     model, distance = model.replace(duration=_at_least(model, seconds)), math.hypot(*model.offset)
-    checks = [
+    return [
         model.replace(offset=_towards(distance, np.radians(degrees + turn)))
         for axis, degrees in enumerate((0, 90))
         if not any(s.offset[axis] and not s.offset[1 - axis] and s.probe == "front" for s in steps)
         for turn in (0, 180)
     ]
-    first = in_order([*steps, *checks])[0]
-    return [*checks, first.replace(duration=_at_least(first, seconds))]
 
 
 def in_order(steps: Sequence[Step]) -> list[Step]:

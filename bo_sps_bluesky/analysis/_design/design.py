@@ -28,11 +28,11 @@ from .._sources import as_sample
 from .allocation import Goal, allocate
 from .candidates import (
     candidates,
-    checks_for,
     expected_blocks,
     in_order,
     information,
     noise_of,
+    pairs_for,
     problem_of,
 )
 from .limits import DesignLimits
@@ -186,22 +186,29 @@ def choose_steps(
     if taken or not steps:
         return steps
     seconds = max(_CHECKS_SHARE * budget / slower, limits.shortest_step)
-    *pairs, again = checks_for(steps, choices, seconds)
-    return _squeezed(steps, pairs, again, limits, budget)
+    return _with_checks(steps, pairs_for(steps, choices, seconds), limits, budget)
 
 
-def _squeezed(
-    steps: list[Step], pairs: list[Step], again: Step, limits: DesignLimits, budget: float
+def _with_checks(
+    steps: list[Step], pairs: list[Step], limits: DesignLimits, budget: float
 ) -> list[Step]:
-    """The steps shortened to make room for the checks, or as they are if there is too little."""
-    least = [max(limits.shortest_step, min(s.duration, 10 / s.frequency)) for s in steps]
-    spare = np.maximum([step.duration for step in steps] - np.array(least), 0)
-    excess = (limits.time_for([*steps, *pairs, again]) - budget) / (1 + limits.background)
-    if excess >= spare.sum() or not spare.any():
+    """The steps shortened to make room for the pairs and a repeat, if there is enough."""
+    checked = in_order([*steps, *pairs])
+    least = np.array(
+        [max(limits.shortest_step, min(s.duration, 10 / s.frequency)) for s in checked]
+    )
+    # The first will share its time with its repeat, and must stay a match for its opposite.
+    least[: 2 if any(checked[0].offset) else 1] *= 2
+    spare = np.maximum([step.duration for step in checked] - least, 0)
+    moving = limits.time_for(checked) + limits.overhead
+    moving -= (1 + limits.background) * sum(step.duration for step in checked)
+    left = (budget - moving) / (1 + limits.background) - least.sum()
+    if left < 0:
         return steps
-    kept = np.floor(1e3 * (least + spare * (1 - excess / spare.sum())) + 1e-6) / 1e3
-    shorter = [s.replace(duration=time) for s, time in zip(steps, kept.tolist(), strict=True)]
-    return [*in_order([*shorter, *pairs]), again]
+    times = np.floor(500 * (least + spare * left / (spare.sum() or 1)) + 1e-6) / 500
+    first, *others = (s.replace(duration=t) for s, t in zip(checked, times.tolist(), strict=True))
+    half = first.replace(duration=first.duration / 2)
+    return [half, *others, half]
 
 
 def _foresee(

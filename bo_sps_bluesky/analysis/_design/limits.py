@@ -98,8 +98,6 @@ class DesignLimits(Value):
         if self.witness:
             sample = self.witness.replace(deflects=False).applied_to(sample)[0]
         own = {"spot_scale": self.spot_uncertainty, "offset_scale": self.offset_uncertainty}
-        if self.witness and len(self.witness.spots) >= len(self.spots):
-            del own["spot_scale"]  # each has its own
         return with_beam_uncertainties(sample, {key: width for key, width in own.items() if width})
 
     @model_validator(mode="after")
