@@ -1,7 +1,7 @@
 """The scatter of repeated fits: the paper's recipe against a designed one in a quarter of its time.
 
-Noise alone counts, neither has backgrounds, and every step has the same pump power. The paper gives no averaging times, so
-its recipe is taken both with equal times and with those of `paper_recipe`.
+Noise alone counts, no backgrounds are taken, and every step has the same pump power. The paper
+gives no averaging times, so its recipe is taken with equal ones and with those of `paper_recipe`.
 
 python -m benchmarks.designed_recipes [repeats]
 """

@@ -205,6 +205,7 @@ def test_calibration_that_fails_says_why_and_changes_nothing(options, plan, erro
     assert rig.lit() == set()
 
 
+@pytest.mark.filterwarnings("ignore:.*days old")
 def test_calibrate_bench_runs_what_is_missing_old_or_outdated_and_no_more(story, capsys):
     def due(old=None, sample=GUESS, **options):
         bench = Rig().bench
@@ -230,13 +231,14 @@ def test_calibrate_bench_runs_what_is_missing_old_or_outdated_and_no_more(story,
 
 
 def test_response_takes_out_the_electronics_unless_the_sample_has_its_own_word():
-    rig = Rig(faults=Faults(resonance=1e8, rise_time=3e-9, high_pass=1, droop=0.02, pickup=1e-6))
+    faults = Faults(resonance=1e8, rise_time=3e-9, high_pass=1, droop=0.02, pickup=1e-6)
+    rig = Rig(faults=faults, noise=2e-4)
     rig.RE(calibrate_response(rig.bench))
     assert not rig.bench.pump_filter_out.get()
     after = tensor(rig)
     assert (after.quality < 1.05, after.diagnoses) == (True, [])
     for name, value in TRUTH.items():
-        assert after[name].value == pytest.approx(value, rel=0.02), name
+        assert after[name].value == pytest.approx(value, rel=0.01), name
     own = after.measurements[0].with_sample(GUESS.replace(bench={"bandwidth": 1e8}))
     assert {each.pump is None for each in own.datasets} == {True}
     assert "response was not used" in own.warnings[-1]
