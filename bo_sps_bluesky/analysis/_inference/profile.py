@@ -14,7 +14,7 @@ from ...core import Array, ResolutionError
 from .._solver.minimise import Point, linearise
 from .._solver.solve import Solution
 from .estimates import Findings
-from .propagation import Errors
+from .propagation import Errors, input_inflation
 
 LOPSIDED = 0.25
 """The relative 2σ past which a symmetric interval misleads."""
@@ -96,6 +96,8 @@ def _interval(solution: Solution, errors: Errors, index: int) -> tuple[float, fl
 def add_intervals(solution: Solution, findings: Findings) -> None:
     """Give each positive fitted value with a wide uncertainty its two ends."""
     space, parameters = solution.problem.space, findings.parameters
+    if input_inflation(solution) > 1:  # the width is then only a guess, and so would its ends be
+        return
     for index, variable in enumerate(space.variables[: space.fitted]):
         estimate = parameters.get(variable.label)
         if variable.scale is not None or not estimate or findings.errors is None:

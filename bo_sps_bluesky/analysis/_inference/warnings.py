@@ -62,22 +62,17 @@ def about_undetermined(solution: Solution, findings: Findings) -> Iterator[str]:
 
 
 def about_linearity(space: Space, findings: Findings) -> Iterator[str]:
-    """Which uncertainties are too large for a symmetric interval to be trusted."""
-    wide = {
-        variable.label: estimate
+    """Which uncertainties are too large for a symmetric interval, and could be given no ends."""
+    wide = [
+        variable.label
         for variable in space.variables[: space.fitted]
         if variable.scale is None
         and (estimate := findings.parameters.get(variable.label))
         and estimate.uncertainty > LOPSIDED * estimate.value
-    }
-    ends = [
-        f"{name} is {e.interval_in_words()} {e.in_words()[2]}".rstrip()
-        if e.interval
-        else f"check {name} by Monte Carlo"
-        for name, e in wide.items()
+        and not (estimate.interval or estimate.is_lower_limit)
     ]
     if wide:
-        yield f"An uncertainty over 25 % is lopsided, so quote its two ends: {'; '.join(ends)}."
+        yield f"An uncertainty over 25 % is lopsided: check {', '.join(wide)} by Monte Carlo."
 
 
 def _next_measurement(names: list[str]) -> str:
@@ -136,6 +131,18 @@ def name_twin(first: Findings, other: Findings) -> str | None:
             else "the other sign of the tilt"
         )
     return "another tensor with the same signals"
+
+
+def distinct_twins(
+    first: Findings, twins: list[tuple[Solution, Findings]]
+) -> Iterator[tuple[str, Solution, Findings]]:
+    """Each twin that differs from the result and from those before it, in what has a value."""
+    listed: list[Findings] = []
+    for solution, twin in twins:
+        shown = Findings({n: e for n, e in twin.parameters.items() if n in first.parameters})
+        if (description := name_twin(first, twin)) and all(name_twin(e, shown) for e in listed):
+            listed.append(shown)
+            yield description, solution, twin
 
 
 def about_twins(space: Space, alternatives: list[Alternative]) -> Iterator[str]:

@@ -100,9 +100,7 @@ def fit(
     fitted = [variable.label for variable in space.variables[: space.moved]]
     alternatives = [
         Alternative(description, other.parameters, quality_of(twin))
-        for number, (twin, other) in enumerate(twins)
-        if (description := words.name_twin(findings, other))
-        and all(words.name_twin(earlier, other) for _, earlier in twins[:number])
+        for description, twin, other in words.distinct_twins(findings, twins)
     ]
     for _, other in twins:
         widen_to_close_twin(findings, other, fitted)
