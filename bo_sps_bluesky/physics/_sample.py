@@ -71,6 +71,8 @@ class FitOptions(Value):
         Fit a leak of pump light in each waveform, even if the data show none.
     mains : sequence of float or str, optional
         Lines to fit likewise, in Hz.
+    ramp : bool, optional
+        Fit likewise a slope of each waveform's baseline over the recorded period.
     skip_checks : sequence of str, optional
         Causes that are not to be corrected, such as "leak".
 
@@ -107,6 +109,9 @@ class FitOptions(Value):
     )
     mains: tuple[Frequency, ...] | None = Field(
         default=None, max_length=20, description="lines to fit, even if the data show none"
+    )
+    ramp: bool | None = Field(
+        default=None, description="true: fit a slope of each baseline, even if the data show none"
     )
     skip_checks: tuple[str, ...] | None = Field(
         default=None, description='faults that are not to be corrected, such as "leak"'

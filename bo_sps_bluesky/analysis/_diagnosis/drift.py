@@ -5,12 +5,14 @@ from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
+from scipy.special import chdtrc
 
 from ...core import with_prefix
-from .._objective.noise import slow_excess
+from .._objective.noise import FALSE_ALARM, slow_excess
+from .._objective.nuisances import RAMP
 from .._solver.solve import Solution
 from .beams import ZERO
-from .check import Case, Check, Remedy, also_fitting, bench_values, names_of
+from .check import Case, Check, Remedy, also_fitting, bench_values, names_of, with_options
 from .evidence import Evidence, Signature
 
 _USUAL = 1e-6  # m
@@ -40,6 +42,29 @@ def changed_repeats(solution: Solution) -> list[str]:
             if slow_excess(change, 3) > 1 and not terms[0].is_random(change):
                 return names_of(solution, pair)
     return []
+
+
+class Ramp(Check):
+    """A drifting baseline. It is told by its even harmonics, which no heating has at 50 %."""
+
+    cause, is_unmistakable = "baseline", True
+    advice = "It does no harm once fitted."
+
+    def remedies(self, case: Case, evidence: Evidence | None) -> Iterator[Remedy]:
+        solution, scores = case.solution, {}
+        for number, term in solution.problem.waveforms.items():
+            if RAMP not in term.nuisances and abs(term.duty - 0.5) < 0.02 and term.bins.is_whole:
+                teeth, block = (2 * term.abscissa) % 1.0, solution.blocks[number]
+                teeth = teeth - block.nuisance @ (teeth @ block.nuisance)
+                variance = solution.noise.rms[number] ** 2
+                scores[number] = (teeth @ block.residual) ** 2 / (teeth @ teeth * variance)
+        if shown := [
+            n for n, score in scores.items() if chdtrc(1, score) < FALSE_ALARM / len(scores)
+        ]:
+            yield Remedy(with_options(ramp=True), names_of(solution, shown), len(scores))
+
+    def words(self, remedy: Remedy, solution: Solution) -> str:
+        return "The baseline drifts, so its slope was fitted in each waveform."
 
 
 class Drift(Check):

@@ -42,6 +42,8 @@ def odd_ones(case: Case) -> dict[int, Solution]:
     count = sum(len(each.datasets) for each in solution.problem.measurements)
     if odd_ones not in case.known:
         suspects = _suspects(solution) if count >= 3 and has_misfit(solution) else []
+        if not solution.noise.is_misfit.any():  # only the inputs protest, and are likelier wrong
+            suspects = suspects[:1]
         rests = {number: case.refit(leaving_out(solution, number)) for (number,) in suspects}
         case.known[odd_ones] = {
             n: rest for n, rest in rests.items() if rest and not has_misfit(rest)
@@ -112,7 +114,7 @@ class OddDataset(Check):
                 is_unusual = math.prod(fields.get("offset", (0, 0))) < 0
                 change, names = with_settings(solution, {number: fields}), [terms[number].name]
                 yield Remedy(change, names, handicap=4 + is_unusual, detail=words)
-        if case.is_uneasy and not has_misfit(solution):
+        if case.is_uneasy and not has_misfit(solution) and solution.noise.widening.max() <= 1:
             # The fit bends to a dataset that nothing repeats, so a slip there leaves only a trace.
             for number in (n for n in solution.problem.waveforms if not is_redundant(solution, n)):
                 halved = {"spot": tuple(radius / 2 for radius in terms[number].dataset.spot)}

@@ -19,7 +19,7 @@ from .._solver.minimise import FULL, TRIAL, Effort
 from .._solver.solve import Solution, search_tilt_directions, search_widely, solve
 from .beams import ZERO, Zero
 from .check import Case, Change, Check, Measurements, Remedy, has_misfit, names_of
-from .drift import Drift
+from .drift import Drift, Ramp
 from .inputs import air_signature, contradicted_inputs, exact_inputs, freeing, with_inputs_let_move
 from .odd_dataset import OddDataset, is_redundant, leaving_out, odd_ones
 from .pickup import MAINS_LINES, Leak, Mains
@@ -27,6 +27,7 @@ from .timing import DUTY, Duty, Edges, HighPass
 
 CHECKS: list[Check] = [
     Duty(),
+    Ramp(),
     Zero(),
     Leak(),
     HighPass(),
@@ -136,6 +137,15 @@ def _is_cured(after: Solution, before: Solution) -> bool:
     return not has_misfit(after) and (has_misfit(before) or after.noise.widening.max() <= 1)
 
 
+def _spares_inputs(after: Outcome, before: Outcome) -> bool:
+    """Whether the inputs stand, or were wrong before and are now all that is."""
+    new, old = after.solution, before.solution
+    is_apart = input_inflation(old) > 1 and not new.noise.is_misfit.any()
+    return input_inflation(new) == 1 or bool(
+        is_apart and input_inflation(new) < 1.5 * input_inflation(old)
+    )
+
+
 def _exact_input_explains(case: Case, gain: float) -> bool:
     """Whether one input that counts as exact gains as much, and leaves next to nothing."""
     solution, tests = case.solution, map(case.linear.test, exact_inputs(case.solution).values())
@@ -231,7 +241,7 @@ def best_fit(measurements: Measurements) -> Outcome:
             break
         left = _excess(outcome.solution) / max(_excess(current.solution), 1e-9)
         # Several remedies together could take up most of any misfit, so they must take up all.
-        is_main_cause = left < _MOSTLY and not pending and input_inflation(outcome.solution) == 1
+        is_main_cause = left < _MOSTLY and not pending and _spares_inputs(outcome, current)
         if is_main_cause or _is_cured(outcome.solution, kept.solution):
             kept, accepted, pending, odd = outcome, [*accepted, *pending, correction], [], {}
         elif left < _PARTLY and len(pending) < 2:

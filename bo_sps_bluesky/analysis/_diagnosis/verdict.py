@@ -136,40 +136,46 @@ def _widened(solution: Solution, numbers: np.ndarray) -> str:
     return "; ".join(listed) + (f"; and {len(worst) - 3} more" if len(worst) > 3 else "")
 
 
-def _misfits(outcome: Outcome) -> Iterator[Diagnosis]:
-    """What is left in the residuals."""
-    solution, noise = outcome.solution, outcome.solution.noise
-    if (nearest := outcome.nearest) and input_inflation(solution) == 1:
-        message = (
-            f"The misfit is most like {nearest.remedy.detail or nearest.check.fault}, but fitting "
-            f"that leaves part of it, so it was not kept. {nearest.check.advice}"
-        )
-        yield Diagnosis(nearest.check.cause, message, nearest.remedy.datasets)
-    elif len(outcome.odd) == 1:
-        ((number, rest),) = outcome.odd.items()
-        (name,) = names_of(solution, [number])
-        message = (
-            f"The others contradict {name}, and no usual slip mends it. It is kept, since no other "
-            f"dataset does its job. Without it: {_values_of(rest)}."
-        )
-        yield Diagnosis("odd_dataset", message, [name])
+def _drift(outcome: Outcome) -> Iterator[Diagnosis]:
     # Another remedy may have taken the change up, unless it is for a fault that varies too.
     steady = [each.before for each in outcome.corrections if not each.check.varies]
     is_explained = len(steady) < len(outcome.corrections)
-    if names := changed_repeats(solution if is_explained or not steady else steady[0]):
+    if names := changed_repeats(outcome.solution if is_explained or not steady else steady[0]):
         message = (
             f"{names[0]} was taken twice, and the two differ: the bench or the sample drifted. "
             "Let it settle, check the focus, and measure again."
         )
         yield Diagnosis("drift", message, names)
-    if len(misfits := np.flatnonzero(noise.is_misfit)):
-        message = (
-            "The residuals have structure that no known fault explains: "
-            f"{_widened(solution, misfits)}. The uncertainties were widened, and are lower limits. "
-            "The model may lack something, such as a layer."
+
+
+def _structure(outcome: Outcome) -> Iterator[Diagnosis]:
+    """The misfit that is left, once, with the best guess at its cause."""
+    solution, nearest = outcome.solution, outcome.nearest
+    if not len(misfits := np.flatnonzero(solution.noise.is_misfit)):
+        return
+    cause, names = "unexplained", names_of(solution, misfits)
+    guess = "No known fault explains it: the model may lack something, such as a layer."
+    if nearest and input_inflation(solution) == 1:
+        cause, fault = nearest.check.cause, nearest.remedy.detail or nearest.check.fault
+        guess = f"It is most like {fault}, but fitting that leaves part. {nearest.check.advice}"
+    elif len(outcome.odd) == 1:
+        ((number, rest),) = outcome.odd.items()
+        cause, names = "odd_dataset", names_of(solution, [number])
+        guess = (
+            f"The others contradict {names[0]}, which no usual slip mends and no other dataset "
+            f"replaces. Without it: {_values_of(rest)}."
         )
-        yield Diagnosis("unexplained", message, names_of(solution, misfits))
-    if len(noisy := np.flatnonzero((noise.widening > 1) & ~noise.is_misfit)):
+    message = (
+        f"The residuals have structure: {_widened(solution, misfits)}. The uncertainties were "
+        f"widened, and are lower limits. {guess}"
+    )
+    yield Diagnosis(cause, message, names)
+
+
+def _widenings(solution: Solution) -> Iterator[Diagnosis]:
+    """The other reasons for which an uncertainty is wider than noise and inputs would make it."""
+    noisy = np.flatnonzero((solution.noise.widening > 1) & ~solution.noise.is_misfit)
+    if len(noisy) and not has_misfit(solution):
         message = (
             f"The noise is correlated, by drift or between repeats: {_widened(solution, noisy)}. "
             "Its part of the uncertainty was widened, and is a lower limit."
@@ -178,9 +184,8 @@ def _misfits(outcome: Outcome) -> Iterator[Diagnosis]:
     if (inflation := input_inflation(solution)) > 1:
         (worst, _), *_ = pulled_inputs(solution)
         message = (
-            f"The data disagree with the inputs, most of all {worst.label}, by "
-            f"more than their stated uncertainty. That part of the uncertainty was widened "
-            f"{inflation:.1f} times, and is a lower limit."
+            f"The data disagree with the inputs, most of all {worst.label}, by more than their "
+            f"uncertainty. That part was widened {inflation:.1f} times, and is a lower limit."
         )
         yield Diagnosis("inputs", message)
 
@@ -236,7 +241,12 @@ def diagnose(outcome: Outcome, findings: Findings) -> Report:
             "it. Check its setting, or measure it again."
         )
         report.seen.append(Diagnosis("odd_dataset", message, [name]))
-    report.seen += [*_failures(solution), *_misfits(outcome)]
+    report.seen += [
+        *_failures(solution),
+        *_drift(outcome),
+        *_structure(outcome),
+        *_widenings(solution),
+    ]
     report.remarks += [
         f"{term.name}: the signal is too faint for the model's stated accuracy."
         for term, faintness in zip(problem.terms, problem.faintness, strict=True)

@@ -163,5 +163,8 @@ def estimate_noise(
         for n, term in enumerate(problem.terms)
     ]
     shift = np.zeros(len(z))
-    shift[columns] = step
+    # Correlated noise pulls on the inputs too, and must not pass for a contradiction of them.
+    trust = 1 / (rms**2 * sharing * np.where(is_misfit, 1.0, widening))
+    inverse = np.linalg.pinv(np.tensordot(trust, grams, 1) + precision, 1e-15, hermitian=True)
+    shift[columns] = -inverse @ (trust @ scores + pull)
     return Noise(rms, widening, variances, shift, sharing, is_misfit, is_random)

@@ -32,6 +32,8 @@ Nuisance = FixedColumn | DrivenColumn
 
 LEAK = DrivenColumn("leak", attrgetter("detector"))
 """Pump light in the detector: the pump's own shape, through the same electronics."""
+RAMP = FixedColumn("ramp", np.asarray)
+"""What averaging makes of a drifting baseline: a slope over the recorded period."""
 
 
 def _cosine(hertz: float, phase: float, seconds: Array) -> Array:

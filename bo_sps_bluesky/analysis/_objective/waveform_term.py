@@ -18,7 +18,7 @@ from ...physics.internal import Synthesis, choose_synthesis, square_wave_integra
 from .background import stray_signal
 from .bins import Bins
 from .electronics import Filter, edge_delay, edges, has_edges
-from .nuisances import LEAK, DrivenColumn, FixedColumn, LinearFit, Nuisance, mains_columns
+from .nuisances import LEAK, RAMP, DrivenColumn, FixedColumn, LinearFit, Nuisance, mains_columns
 from .recorded_pump import RecordedPump, white_noise
 from .terms import Block, Curve, Prediction, Sampling, Slopes, Term, block_without, describe_beams
 
@@ -115,8 +115,9 @@ class WaveformTerm(Term):
         return float(ratios[0, 0])  # the fundamental makes the swing
 
     def allow_for(self, options: FitOptions) -> None:
-        """Fit the leak and the mains lines that the sample's options name."""
+        """Fit the leak, the ramp and the mains lines that the sample's options name."""
         self.nuisances += [LEAK] if options.leak else []
+        self.nuisances += [RAMP] if options.ramp else []
         self.nuisances += mains_columns(options.mains or (), self.dataset.frequency)
 
     def forget(self) -> None:

@@ -88,6 +88,7 @@ def _shared_samples(samples: Sequence[Sample]) -> list[Sample]:
         "window": min(each.window for each in options),
         "check_offsets": all(each.check_offsets for each in options),
         "leak": any(each.leak for each in options) or None,
+        "ramp": any(each.ramp for each in options) or None,
         "mains": tuple(sorted({line for each in options for line in each.mains or ()})) or None,
     }
     columns = [
