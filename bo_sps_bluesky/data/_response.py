@@ -1,5 +1,6 @@
 """The instrument's response: from the pump's waveform at a ladder of frequencies, to it at any."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import lru_cache
@@ -14,7 +15,7 @@ from ._datasets import Dataset, Waveform
 from ._findings import Finding, stated_keys
 
 RUNG = 3
-"""The ratio of two frequencies of the ladder, so that each record overlaps the next."""
+"""Records this far apart in frequency overlap: one's third harmonic is the next's fundamental."""
 RESPONSE_NOT_USED = "The instrument's response was not used"
 _FEWEST_BINS = 128
 _EVEN = np.arange(2, 50, 2)
@@ -32,6 +33,23 @@ def _interpolated(known: Array, pairs: object, wanted: Array) -> Complex:
 
     spline = CubicSpline(known, np.array(pairs) @ [1, 1j])
     return np.asarray(spline(np.clip(wanted, known[0], known[-1])))
+
+
+def _gain(frequencies: Sequence[float], transfer: object, hertz: Array | float) -> Complex:
+    lowest = frequencies[0]
+    # At the sparse low end an AC coupling acts, and that is smoothest in 1/f.
+    known, wanted = (
+        np.log(each) - RUNG * lowest / each
+        for each in (np.array(frequencies), np.maximum(hertz, lowest))
+    )
+    return _interpolated(known, transfer, wanted)
+
+
+def _matched(ratios: Complex, harmonic: int, wanted: complex) -> Complex:
+    """A record with the gain and the delay that give one of its harmonics a known value."""
+    mismatch = wanted / ratios[harmonic]
+    turn = np.arange(len(ratios)) * np.angle(mismatch) / harmonic
+    return np.asarray(ratios * abs(mismatch) * np.exp(1j * turn))
 
 
 def _harmonics(volts: Array, is_resolved: bool) -> Complex:
@@ -95,7 +113,8 @@ class Response(Finding):
         Parameters
         ----------
         ladder : sequence of float
-            Their frequencies in Hz, each three times the last.
+            Their frequencies in Hz, rising. The gain comes from the highest, a third of it, a
+            ninth and so on. Any others only add their even harmonics.
         records : sequence of ndarray
             One period of each on equal bins, at a duty of one half.
 
@@ -109,36 +128,30 @@ class Response(Finding):
             If they have too few bins.
         """
         gains: dict[float, complex] = {}
-        even, above = [], None
+        found, between, above = {}, {}, None
         for hertz, volts in zip(ladder[::-1], records[::-1], strict=True):
             ratios = _harmonics(volts, is_resolved=above is None)
-            n = np.arange(len(ratios))
-            if above is not None:  # its third harmonic is the fundamental of the record above
-                mismatch = above / ratios[RUNG]
-                ratios *= abs(mismatch) * np.exp(1j * n * np.angle(mismatch) / RUNG)
-            kept = n[1 : len(volts) // 8 : 2] if above is None else np.array([1, 5, 7])
+            if above is None:
+                kept = np.arange(1, len(volts) // 8, 2)
+            elif math.isclose(RUNG * hertz, above, rel_tol=0.01):
+                ratios, kept = _matched(ratios, RUNG, gains[above]), np.array([1, 5, 7])
+            else:
+                between[hertz] = ratios
+                continue
             gains |= dict(zip((hertz * kept).tolist(), ratios[kept], strict=True))
-            even.append(_as_pairs(ratios[_EVEN]))
-            above = ratios[1]
+            found[hertz], above = ratios, hertz
         frequencies = sorted(gains)
+        transfer = _as_pairs(np.array([gains[each] for each in frequencies]))
+        for hertz, ratios in between.items():
+            found[hertz] = _matched(ratios, 1, complex(_gain(frequencies, transfer, hertz)))
+        even = [_as_pairs(found[hertz][_EVEN]) for hertz in ladder]
         return cls.from_dict(
-            {
-                "frequencies": frequencies,
-                "transfer": _as_pairs(np.array([gains[each] for each in frequencies])),
-                "ladder": list(ladder),
-                "even": even[::-1],
-            }
+            {"frequencies": frequencies, "transfer": transfer, "ladder": list(ladder), "even": even}
         )
 
     def gain(self, hertz: Array | float) -> Complex:
         """The complex gain at any frequencies in Hz. Past the table's ends it stays as there."""
-        lowest = self.frequencies[0]
-        # At the sparse low end an AC coupling acts, and that is smoothest in 1/f.
-        known, wanted = (
-            np.log(each) - RUNG * lowest / each
-            for each in (np.array(self.frequencies), np.maximum(hertz, lowest))
-        )
-        return _interpolated(known, self.transfer, wanted)
+        return _gain(self.frequencies, self.transfer, hertz)
 
     def pump(self, hertz: float, bins: int, duty: float = 0.5) -> Array:
         """The pump as equal bins would record it at a frequency in Hz, with a swing near 1."""

@@ -17,6 +17,7 @@ from ._steps import can_take_backgrounds
 from ._stubs import record
 
 _HIGHEST = 9e6  # Hz, as in the default recipe, whose harmonics are then measured directly
+_SLOW = 1e5  # Hz
 _STRONG = 100  # times a bin's noise
 _FEWEST_PERIODS = 20
 
@@ -28,7 +29,8 @@ def _ladder(bench: Bench) -> list[float]:
         ladder.insert(0, ladder[0] / RUNG)
     if len(ladder) < 2:
         raise InputError("calibrate_response: the generator's range is under a factor of three")
-    return ladder
+    # Droop is not linear, so its part cannot be read from harmonics, and needs closer records.
+    return sorted([*ladder, *(hertz / RUNG**0.5 for hertz in ladder[1:] if hertz < _SLOW)])
 
 
 def widest_spot(bench: Bench) -> tuple[float, float]:

@@ -6,7 +6,7 @@ import pytest
 from bo_sps_bluesky import InputError
 from bo_sps_bluesky.data.internal import Response
 
-LADDER = (9e6 / 3.0 ** np.arange(14))[::-1].tolist()
+LADDER = (9e6 / 3.0 ** np.arange(0, 13.1, 0.5))[::-1].tolist()
 FINE = 16 * 1024
 
 
@@ -39,6 +39,7 @@ def test_pump_at_any_frequency_follows_from_records_of_any_gain_and_delay(respon
     found, true = (np.fft.rfft(each)[n] for each in (response.pump(hertz, 1024), recorded(hertz)))
     found *= abs(true[0] / found[0]) * np.exp(1j * n * np.angle(true[0] / found[0]))
     assert np.abs(found - true).max() < 2e-4 * abs(true[0])
+    assert np.abs(found - true)[1::2].max() < 2e-5 * abs(true[0])
 
 
 def test_damaged_tables_and_coarse_records_are_refused(response):
