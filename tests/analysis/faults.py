@@ -31,6 +31,7 @@ class Bench:
     focus_drift: float = 0.0  # of the spot's radius, likewise
     air: bool = False
     drift: float = 0.0  # 1/f noise at the fundamental, over the white noise
+    ramp: float = 0.0  # rms change of the baseline over a period, over the swing
     noise: float = 2e-3
     bins: int = 1024
 
@@ -74,6 +75,9 @@ def take(truth, setting, bench, rng, moment=0.0, *, background=False, pump=False
         stray += size * _recorded(light, bench, frequency)
     if 100 % frequency == 0:
         stray += bench.mains * swing * np.sin(2 * np.pi * (100 / frequency * time + rng.random()))
+
+    if bench.ramp:
+        stray += bench.ramp * swing * rng.normal() * time
 
     def noise():
         colour = np.sqrt(1 + bench.drift**2 / np.maximum(np.arange(bench.bins // 2 + 1), 1))

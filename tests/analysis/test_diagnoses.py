@@ -146,6 +146,21 @@ def test_dataset_that_no_slip_mends_is_left_out_and_the_result_suspect():
     assert faults.misses(result, truth).max() < 1
 
 
+def test_drifting_baseline_and_flicker_noise_make_no_result_suspect():
+    data, truth = measured("Si", replace(SMALL, ramp=0.02, drift=5))
+    result = fit(data)
+    assert causes(result.diagnoses) == {"baseline": True, "noise": True}
+    assert faults.misses(result, truth).max() < 1
+
+
+def test_slow_detector_is_corrected_beside_a_spot_that_is_far_off():
+    truth, told, settings = faults.case("X±")
+    truth = truth.replace(bench={"spot_scale": 1.08, "bandwidth": 1e8})
+    result = fit(synthetic.measure(truth, told, settings[:5], noise=5e-4, bins=256))
+    assert causes(result.diagnoses) == {"edges": True, "inputs": False}
+    assert all(each.interval is None for each in result.parameters.values())
+
+
 def test_check_can_be_skipped_by_its_name():
     data, _ = measured("X", replace(SMALL, high_pass=3))
     assert causes(fit(data).diagnoses) == {"high_pass": True}

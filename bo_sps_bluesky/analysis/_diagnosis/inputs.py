@@ -8,10 +8,9 @@ import numpy as np
 from ...core import Array, BoSpsError
 from ...data import Measurement
 from ...physics import Sample
-from ...physics.internal import BENCH
 from .._inference.propagation import input_inflation, input_pulls
 from .._objective.problem import Problem
-from .._objective.space import Variable
+from .._objective.space import Variable, linear_scale
 from .._objective.terms import Block
 from .._solver.minimise import TRIAL
 from .._solver.solve import Solution, carried_over, solve
@@ -22,15 +21,15 @@ _ELLIPSE = ("ellipse_0", "ellipse_45")  # logarithms already
 
 
 def _evaluated(
-    solution: Solution, measurements: Measurements, probes: Iterable[str], count: int | None
+    solution: Solution, measurements: Measurements, probes: Iterable[str] = ()
 ) -> tuple[Problem, list[Block]]:
-    """The same fit in a slightly different problem."""
+    """The same fit in a slightly different problem, with derivatives by the `probes` alone."""
     problem = Problem(measurements, probes)
     for number, term in problem.waveforms.items():
         if term.dataset.delay is None:
             term.delay = solution.blocks[number].delay
     z = carried_over(solution, problem.space, problem.space.origin())
-    return problem, problem.evaluate(z, count)
+    return problem, problem.evaluate(z, slice(problem.space.uncertain, None))
 
 
 def exact_inputs(solution: Solution) -> dict[Variable, Signature]:
@@ -45,12 +44,16 @@ def exact_inputs(solution: Solution) -> dict[Variable, Signature]:
         return replace(each, sample=each.sample.replace(bench=bench))
 
     measurements = tuple(map(as_round, solution.problem.measurements))
-    probes = {*solution.problem.space.sample.parameters(), *(f"{BENCH}.{key}" for key in _ELLIPSE)}
-    problem, blocks = _evaluated(solution, measurements, sorted(probes), None)
+    probes = [
+        f"{owner}.{key}"
+        for owner, table in measurements[0].sample.tables().items()
+        for key in table.parameters()
+        if key in _ELLIPSE or linear_scale(key, table.parameters()) is None
+    ]
+    problem, blocks = _evaluated(solution, measurements, probes)
     return {
         variable: [{n: b.jacobian[:, index] / (variable.scale or 1) for n, b in enumerate(blocks)}]
-        for index, variable in enumerate(problem.space.variables)
-        if variable.role == "probe" and (variable.scale is None or variable.key in _ELLIPSE)
+        for index, variable in enumerate(problem.space.variables[problem.space.uncertain :])
     }
 
 
@@ -106,7 +109,7 @@ def air_signature(solution: Solution) -> Signature:
     if all(each.sample.ambient for each in given):
         return []
     in_air = (replace(m, sample=m.sample.replace(ambient=m.sample.ambient or "air")) for m in given)
-    _, blocks = _evaluated(solution, tuple(in_air), (), 0)
+    _, blocks = _evaluated(solution, tuple(in_air))
     changes: dict[int, Array] = {
         number: aired.residual - block.residual
         for number, (aired, block) in enumerate(zip(blocks, solution.blocks, strict=True))

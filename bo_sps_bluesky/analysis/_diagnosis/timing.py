@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from ...core import with_prefix
-from .._objective.noise import FALSE_ALARM
+from .._objective.noise import FALSE_ALARM, slow_excess
 from .._objective.waveform_term import WaveformTerm
 from .._solver.solve import Solution
 from .check import Case, Check, Remedy, also_fitting, bench_values, names_of
@@ -33,9 +33,12 @@ def _duty_readings(solution: Solution) -> Iterator[tuple[float, float]]:
             slope = block.jacobian[:, index] / (space.variables[index].scale or 1.0)
             if strength := float(slope @ slope):
                 shift = -float(slope @ block.residual) / strength
-                left = max(
-                    float(np.mean((block.residual + shift * slope) ** 2)), term.least_noise**2
-                )
+                rest = block.residual + shift * slope
+                left = max(float(np.mean(rest**2)), term.least_noise**2)
+                # A drifting baseline has even harmonics too. A duty far off leaves more than it.
+                is_near = left < min(shift**2 * strength / 9, (0.02 * np.ptp(block.model)) ** 2)
+                if is_near and term.is_random(rest):
+                    left *= slow_excess(rest, 4)
                 yield shift, math.sqrt(left / strength)
 
 

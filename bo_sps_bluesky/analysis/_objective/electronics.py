@@ -24,6 +24,8 @@ class Filter(NamedTuple):
 
 def poles(hertz: Array, bench: BenchNumbers, by: BenchNumbers) -> Filter:
     """The first-order low-pass and high-pass, and the pump's droop."""
+    if not (bench.lag or bench.high_pass or bench.droop or by.droop.any()):
+        return Filter(np.ones(len(hertz), complex), np.zeros((1, len(by.lag)), complex))
     low, high = 1 / (1 + 1j * bench.lag * hertz), 1j * hertz / (1j * hertz + bench.high_pass)
     slopes = np.outer(-1j * hertz * low, by.lag) - np.outer(high / (1j * hertz), by.high_pass)
     slow = 1 / (1 + 2j * np.pi * hertz * bench.droop_time)

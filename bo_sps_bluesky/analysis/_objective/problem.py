@@ -102,8 +102,8 @@ class Problem:
         for term in self.terms:
             term.forget()
 
-    def evaluate(self, z: Array, count: int | None = None) -> list[Block]:
-        """Each term's block at z, with derivatives by the first `count` variables."""
+    def evaluate(self, z: Array, count: int | slice | None = None) -> list[Block]:
+        """Each term's block at z, with derivatives by the first `count` variables, or a slice."""
         predictions = self.predict(z, count)
         return [term.evaluate(p) for term, p in zip(self.terms, predictions, strict=True)]
 
@@ -111,7 +111,7 @@ class Problem:
         with np.errstate(all="ignore"):
             return without_ellipse(self.space.numbers(z, view))
 
-    def predict(self, z: Array, count: int | None = None) -> list[Prediction]:
+    def predict(self, z: Array, count: int | slice | None = None) -> list[Prediction]:
         """The heat model for each term. Raises ResolutionError where there is none."""
         views = {}
         for view in self.space.views:

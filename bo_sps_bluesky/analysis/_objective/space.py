@@ -46,10 +46,14 @@ def linear_scale(key: str, values: dict[str, float]) -> float | None:
 
 
 def differentiate(
-    function: Callable[[Array], Array], z: Array, count: int | None = None
+    function: Callable[[Array], Array], z: Array, count: int | slice | None = None
 ) -> tuple[Array, Array]:
-    """A batched function at z, and its derivatives by the first `count` variables, on axis 0."""
-    steps = _STEP * np.eye(z.shape[-1])[:count].reshape(-1, *[1] * (z.ndim - 1), z.shape[-1])
+    """A batched function at z, and its derivatives on axis 0.
+
+    They are by the first `count` variables, or by a slice of them.
+    """
+    chosen = count if isinstance(count, slice) else slice(count)
+    steps = _STEP * np.eye(z.shape[-1])[chosen].reshape(-1, *[1] * (z.ndim - 1), z.shape[-1])
     table = function(np.concatenate([z[None], z + steps, z - steps]))
     return table[0], (table[1 : len(steps) + 1] - table[len(steps) + 1 :]) / (2 * _STEP)
 

@@ -267,7 +267,8 @@ class WaveformTerm(Term):
     def evaluate(self, prediction: Prediction) -> Block:
         responses, driven = prediction.responses, self._driven(prediction)
         self.duty = duty = self._duty(prediction)
-        every, own = map(_synthesis(prediction).integral_and_rate, (responses, responses[:, :1]))
+        every = _synthesis(prediction).integral_and_rate(responses)
+        own = BSpline.construct_fast(every.t, np.ascontiguousarray(every.c[:, :2]), every.k)
         lag, lag_slopes = self._set_edges(prediction)
         if self.delay is not None and (not driven or self.dataset.delay is not None):
             delay = self.delay + lag

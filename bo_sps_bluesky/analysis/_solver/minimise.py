@@ -16,6 +16,7 @@ from .._objective.weights import Weights
 
 MAX_EVALUATIONS = 150
 _CONVERGED = 1e-3  # of χ²: within 0.03 σ of the minimum
+_JITTER = 0.2  # of χ², since each delay's last step is taken as linear
 
 
 class Effort(NamedTuple):
@@ -102,8 +103,11 @@ class _Objective:
         return self.latest.jacobian
 
     def should_stop(self, *_: Any) -> bool:
-        is_done = self.latest is self.best and is_converged(self.problem, self.best, self.slack)
-        return is_done or self.evaluations >= self.budget
+        is_as_good = self.latest.chi_square < self.best.chi_square + _JITTER
+        if is_as_good and is_converged(self.problem, self.latest, self.slack):
+            self.best = self.latest
+            return True
+        return self.evaluations >= self.budget
 
 
 def _least_squares(
