@@ -1,12 +1,10 @@
 """What a result owes to things that it was not allowed to doubt: exact inputs, and the air."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from ...core import Array, BoSpsError
-from ...data import Measurement
 from ...physics import Sample
 from .._inference.propagation import input_inflation, input_pulls
 from .._objective.problem import Problem
@@ -14,22 +12,19 @@ from .._objective.space import Variable, linear_scale
 from .._objective.terms import Block
 from .._solver.minimise import TRIAL
 from .._solver.solve import Solution, carried_over, solve
-from .check import Change, Measurements, with_options
+from .check import Change, with_options
 from .evidence import Signature
 
 _ELLIPSE = ("ellipse_0", "ellipse_45")  # logarithms already
 
 
-def _evaluated(
-    solution: Solution, measurements: Measurements, probes: Iterable[str] = ()
-) -> tuple[Problem, list[Block]]:
-    """The same fit in a slightly different problem, with derivatives by the `probes` alone."""
-    problem = Problem(measurements, probes)
+def _evaluated(solution: Solution, problem: Problem) -> list[Block]:
+    """The same fit in a variant of its problem, with derivatives by the probes alone."""
     for number, term in problem.waveforms.items():
         if term.dataset.delay is None:
             term.delay = solution.blocks[number].delay
     z = carried_over(solution, problem.space, problem.space.origin())
-    return problem, problem.evaluate(z, slice(problem.space.uncertain, None))
+    return problem.evaluate(z, slice(problem.space.uncertain, None))
 
 
 def exact_inputs(solution: Solution) -> dict[Variable, Signature]:
@@ -38,19 +33,19 @@ def exact_inputs(solution: Solution) -> dict[Variable, Signature]:
     The spots' roundness is one, though the sample need not mention it.
     """
 
-    def as_round(each: Measurement) -> Measurement:
-        bench = each.sample.bench
-        bench = bench.replace(**{key: getattr(bench, key) or 0.0 for key in _ELLIPSE})
-        return replace(each, sample=each.sample.replace(bench=bench))
+    def as_round(sample: Sample) -> Sample:
+        stated = {key: getattr(sample.bench, key) or 0.0 for key in _ELLIPSE}
+        return sample.replace(bench=sample.bench.replace(**stated))
 
-    measurements = tuple(map(as_round, solution.problem.measurements))
+    samples = [as_round(each.sample) for each in solution.problem.measurements]
     probes = [
         f"{owner}.{key}"
-        for owner, table in measurements[0].sample.tables().items()
+        for owner, table in samples[0].tables().items()
         for key in table.parameters()
         if key in _ELLIPSE or linear_scale(key, table.parameters()) is None
     ]
-    problem, blocks = _evaluated(solution, measurements, probes)
+    problem = solution.problem.variant(samples, probes, fewer_digits=2)
+    blocks = _evaluated(solution, problem)
     return {
         variable: [{n: b.jacobian[:, index] / (variable.scale or 1) for n, b in enumerate(blocks)}]
         for index, variable in enumerate(problem.space.variables[problem.space.uncertain :])
@@ -108,8 +103,8 @@ def air_signature(solution: Solution) -> Signature:
     given = solution.problem.measurements
     if all(each.sample.ambient for each in given):
         return []
-    in_air = (replace(m, sample=m.sample.replace(ambient=m.sample.ambient or "air")) for m in given)
-    _, blocks = _evaluated(solution, tuple(in_air))
+    in_air = (each.sample.replace(ambient=each.sample.ambient or "air") for each in given)
+    blocks = _evaluated(solution, solution.problem.variant(in_air))
     changes: dict[int, Array] = {
         number: aired.residual - block.residual
         for number, (aired, block) in enumerate(zip(blocks, solution.blocks, strict=True))

@@ -1,13 +1,16 @@
 """All the data of a fit against the heat model, as residuals and their exact derivatives."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from copy import copy
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 
 from ...core import Array, ResolutionError
 from ...data import Measurement
+from ...physics import Sample
 from ...physics.internal import BENCH, digits_for, faintness, tilt
 from .beams import beam_response, true_beams, without_ellipse
 from .deflection import deflection
@@ -96,6 +99,16 @@ class Problem:
     def moment(self, term: Term) -> float:
         """When a term was taken, by its place: from -0.5 for a measurement's first to 0.5."""
         return float(self._moments[term.group][term.dataset])
+
+    def variant(
+        self, samples: Iterable[Sample], probes: Iterable[str] = (), fewer_digits: float = 0.0
+    ) -> Self:
+        """The same terms with slightly different samples, which is quicker than a new problem."""
+        other, pairs = copy(self), zip(self.measurements, samples, strict=True)
+        other.measurements = tuple(replace(each, sample=sample) for each, sample in pairs)
+        other.space, other.faintness = Space(other.measurements, probes), self.faintness.copy()
+        other._kernels = [replace(k, digits=k.digits - fewer_digits) for k in self._kernels]
+        return other
 
     def forget_delays(self) -> None:
         """Prepare for a point far from the last one."""
