@@ -29,6 +29,7 @@ class Fault(NamedTuple):
 FAULTS = {
     "none": Fault(tuple(faults.CASES)),
     "1/f noise": Fault(("AT", "Si"), lambda size: {"drift": 5 * size}),
+    "drifting baseline": Fault(("AT", "Si"), lambda size: {"ramp": 0.01 * size}),
     "leak, 3 %": Fault(("X", "Si"), lambda size: {"leak": 0.03 * size}, "leak"),
     "leak, 0.3 %": Fault(("AT", "X±"), lambda size: {"leak": 0.003 * size}, "leak"),
     "high-pass, 1 Hz": Fault(("X", "AT", "PMMA"), lambda size: {"high_pass": size}, "high_pass"),
@@ -98,4 +99,4 @@ def main(count: int, only: str = "") -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 24, *sys.argv[2:])
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 16, *sys.argv[2:])

@@ -56,7 +56,7 @@ def main(count: int) -> None:
         for sample, result in zip(drawn, fit_each(data, progress=False), strict=True):
             if not isinstance(result, FitResult):
                 raise result
-            alarms += any("widened" in w or "was fitted" in w for w in result.warnings)
+            alarms += any(each.cause != "air" for each in result.diagnoses)
             for name, value in true_values(sample).items():
                 if estimate := result.parameters.get(name):
                     hits.setdefault(name, []).append(
