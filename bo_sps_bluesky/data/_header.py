@@ -108,6 +108,11 @@ class RunHeader:
         return ours.get("kind") if isinstance(ours, Mapping) else None
 
     @staticmethod
+    def mark(simulated: bool) -> dict[str, Any]:
+        """All that a stock plan's start document gets, so that a list of runs can say it."""
+        return {_OURS: {"format": FORMAT, "simulated": simulated}}
+
+    @staticmethod
     def is_simulated(start: Mapping[str, Any]) -> bool:
         """Whether any start document says that its bench was simulated."""
         ours = start.get(_OURS)
@@ -146,12 +151,12 @@ class RunHeader:
             If it is not one of ours, is of a later format, or has a faulty sample.
         """
         name = f"run {start['uid']:.8}" if "uid" in start else "the run"
-        if _OURS not in start:
+        cls.check_format(start, name)
+        if cls.kind_of(start) is None:
             plan = start.get("plan_name")
             raise InputError(
                 f"{name} ({plan!r:.60}) is not a BO-SPS measurement, so cannot be fitted"
             )
-        cls.check_format(start, name)
         start = cls.restored(start)
         ours, sample, axes = start[_OURS], None, IDENTITY
         if ours.get("kind") == "measurement":

@@ -5,10 +5,11 @@ from typing import Any, TypeVar
 
 import bluesky.plan_stubs as bps
 import bluesky.preprocessors as bpp
-from bluesky.utils import FailedStatus, MsgGenerator, plan
+from bluesky.utils import FailedStatus, Msg, MsgGenerator, plan
 
 from ..core import BoSpsError, InputError, Value
 from ..data import Step, Streams
+from ..data.internal import RunHeader
 from ..devices import Bench
 from ._by_hand import go_dark, mount
 from ._engine import has_open_run, is_live
@@ -71,8 +72,13 @@ def with_light(
                 raise failure.__cause__ from None
             raise
 
+    def marked(message: Msg) -> Msg:
+        if message.command != "open_run":
+            return message
+        return message._replace(kwargs=RunHeader.mark(bench.simulated) | message.kwargs)
+
     yield from check_stage(bench)
-    return (yield from bpp.stage_wrapper(lit(), [bench]))
+    return (yield from bpp.stage_wrapper(bpp.msg_mutator(lit(), marked), [bench]))
 
 
 def go_to(
@@ -210,5 +216,7 @@ def take_waveform(
         yield from take()
     else:
         md = {"plan_name": "take_waveform", "detectors": [bench.pwa.name], "num_points": 1}
-        yield from bpp.run_wrapper(with_light(take(), bench), md=md)
+        yield from bpp.run_wrapper(
+            with_light(take(), bench), md=md | RunHeader.mark(bench.simulated)
+        )
     return values

@@ -130,6 +130,7 @@ def test_run_of_a_stock_plan_is_fitted_with_the_benchs_calibration(plan):
     for name, radius in (("8 um", 8.8e-6), ("18 um", 19.8e-6)):
         rig.bench.calibrate("spot", "uid", {"radius": [radius] * 2, "uncertainty": 0.003}, name)
     rig.RE(plan(rig.bench), sample="a name")
+    assert rig.of_kind("start")[0]["bo_sps"]["simulated"]
     measurement = measurement_from_documents(rig.documents)
     result = fit(measurement, sample=glass(1.0, ["k"]))
     assert result["glass.k"].value == pytest.approx(1.4, rel=0.01)
