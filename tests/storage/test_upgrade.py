@@ -86,3 +86,9 @@ def test_an_error_keeps_its_cause_however_it_is_wrapped():
     assert text.startswith("cannot store")
     assert text.endswith("for want of room (No space left on device)")
     assert len(text) < 700
+
+
+def test_an_error_may_be_raised_from_the_group_that_holds_it():
+    error = ValueError("names must be unique")
+    error.__cause__ = ExceptionGroup("unhandled errors in a TaskGroup", [error])
+    assert brief(error) == "names must be unique"
