@@ -5,6 +5,8 @@ The emulators are in this process, behind real ports, and the victim is another.
 
 import os
 import signal
+import subprocess
+import sys
 import time
 
 import psutil
@@ -82,3 +84,22 @@ def test_watchdog_outlasts_signals_and_a_long_average_and_its_death_darkens(laun
         watchdog.kill()
         assert trial.expect("ended")[0].startswith("watchdog: its process was ended")
         assert not trial.bench.is_lit
+
+
+def test_looking_at_the_main_thread_cannot_deadlock_with_the_collector():
+    program = """
+import gc, sys, threading
+from bo_sps_bluesky.devices._safety.shutdown import _nudge
+
+def start_a_thread(phase, info):  # as a finaliser, or any other thread, may do at that moment
+    if threading.current_thread() is threading.main_thread():
+        threading.Thread(target=int).start()
+
+gc.callbacks.append(start_a_thread)
+for threshold in range(1, 9):
+    gc.set_threshold(threshold)
+    kept = [(_nudge(), []) for _ in range(30)]
+gc.callbacks.clear()
+assert gc.isenabled()
+"""
+    assert subprocess.run([sys.executable, "-c", program], timeout=120).returncode == 0

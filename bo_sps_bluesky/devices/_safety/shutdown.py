@@ -1,7 +1,9 @@
 """Making every bench safe when the process is told to end, or ends."""
 
 import atexit
+import gc
 import multiprocessing.util
+import operator
 import os
 import signal
 import sys
@@ -52,6 +54,14 @@ def _on_nudge(number: int, frame: FrameType | None) -> None:
     pass
 
 
+def _frame_of(thread: int) -> FrameType | None:
+    # Python 3.11 can collect garbage here while it holds the list of threads, and then deadlocks.
+    # `map` makes the three calls with no chance for another thread to run between them.
+    calls = (gc.disable, sys._current_frames, gc.enable if gc.isenabled() else gc.disable)
+    frames: Any = list(map(operator.call, calls))[1]
+    return frames.get(thread)
+
+
 if sys.platform == "win32":
     import ctypes
 
@@ -87,7 +97,7 @@ else:
         end of the plan. A harmless one of ours wakes it.
         """
         main = threading.main_thread().ident or 0
-        frame = sys._current_frames().get(main)
+        frame = _frame_of(main)
         is_asleep = frame is not None and frame.f_code is threading.Condition.wait.__code__
         if is_asleep and signal.getsignal(signal.SIGURG) is _on_nudge:
             signal.pthread_kill(main, signal.SIGURG)
