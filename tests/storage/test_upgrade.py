@@ -1,5 +1,6 @@
 """tiled_0_2_18.zip is a folder that commit 55aa29e wrote with Tiled 0.2.18. Never make it again."""
 
+import json
 import shutil
 import sqlite3
 import zipfile
@@ -14,12 +15,12 @@ from bo_sps_bluesky.storage._catalog import upgrade
 from bo_sps_bluesky.storage._errors import brief
 from tests.storage.runs import assert_holds, engine, measure, noisy
 
-OLD = "c31f6a1d7e20"
+OLD, ARCHIVE = "c31f6a1d7e20", Path(__file__).with_name("tiled_0_2_18.zip")
 
 
 @pytest.fixture
 def folder(tmp_path):
-    with zipfile.ZipFile(Path(__file__).with_name("tiled_0_2_18.zip")) as archive:
+    with zipfile.ZipFile(ARCHIVE) as archive:
         archive.extractall(tmp_path)
     shutil.rmtree(tmp_path / "catalog/journal")  # as the manual allows, so only the index can serve
     return tmp_path / "catalog"
@@ -34,8 +35,15 @@ def revision(index):
     return sql(index, "select version_num from alembic_version")[0][0]
 
 
+def measured():
+    """From the journal, since the model's last digits differ between processors."""
+    (journal,) = zipfile.Path(ARCHIVE, "catalog/journal/stored/").iterdir()
+    documents = map(json.loads, journal.read_text(encoding="utf-8").splitlines())
+    return [each["data"]["pwa_waveform"] for name, each in documents if name == "event"]
+
+
 def assert_is_whole(catalog):
-    assert_holds(catalog.measurement(1), noisy(2))
+    assert_holds(catalog.measurement(1), measured())
     assert catalog.results(1) == [{"format": 1, "k": 1.5}]
     assert catalog.calibrations() == [{"format": 1, "kind": "zero"}]
 
