@@ -6,7 +6,7 @@ import pytest
 
 from bo_sps_bluesky import InputError, Sample, frequency_response
 from bo_sps_bluesky.analysis import FitResult, fit
-from bo_sps_bluesky.analysis._objective import problem as problem_module
+from bo_sps_bluesky.analysis._objective import beams
 from bo_sps_bluesky.core import FitError
 from bo_sps_bluesky.data import Measurement, Scan, Sweep
 from tests.analysis.synthetic import (
@@ -177,14 +177,14 @@ def test_fit_converges_from_five_times_off_through_positive_tensors_only(materia
         (frequency, 8e-6, (0, offset)),
     ]
     data, names = waveforms(truth, settings, noise=3e-4, seed=1), truth.fitted()
-    compute = problem_module.response_derivatives
+    compute = beams.response_derivatives
 
     def watched(stack, *arguments):
         xx, yy, xy, zz = stack.rows[:, :4].T
         assert np.all((xx > 0) & (xx * yy > xy * xy) & (zz > 0))
         return compute(stack, *arguments)
 
-    monkeypatch.setattr(problem_module, "response_derivatives", watched)
+    monkeypatch.setattr(beams, "response_derivatives", watched)
     every, alternate = np.ones(len(names)), np.resize([0.2, 5], len(names))
     for factors in [
         5 * every,
