@@ -16,6 +16,7 @@ from ophyd_async.core import (
     AsyncStatus,
     StandardReadable,
     init_devices,
+    set_mock_attr,
     soft_signal_r_and_setter,
     soft_signal_rw,
 )
@@ -143,7 +144,7 @@ def test_motors_own_limits_are_asked_before_any_light(hutch):
         if position > 0.1:
             raise ValueError("beyond its soft limit")
 
-    hutch.x.movable_logic.check_move = refuse
+    set_mock_attr(hutch.x, "check_value", refuse)
     step = lab.RECIPE.steps[0].replace(offset=(50e-6, 0))
     with pytest.raises(InputError, match=r"step 1: offset actuator 1: .*soft limit"):
         hutch.RE(measure_tensor(hutch.bench, lab.GUESS, {"step": [step]}))
