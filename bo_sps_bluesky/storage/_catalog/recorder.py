@@ -3,6 +3,7 @@
 import json
 import logging
 import threading
+import time
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
@@ -16,6 +17,9 @@ from .writer import RunWriter, complete
 
 _log = logging.getLogger(__name__)
 _PATIENCE_AT_STOP = 3.0  # seconds without progress; the plan may have more to do
+# Tiled's work holds the GIL, and costs as much for one event as for many. So after a batch the
+# thread rests for this many times as long, up to so many seconds, unless someone is waiting.
+_REST, _LONGEST_REST = 8, 3.0
 
 
 @dataclass(eq=False)
@@ -34,6 +38,7 @@ class Recorder:
         self._open: dict[str | None, _Run] = {}
         self._claimed: set[_Run] = set()
         self._changed = threading.Condition()
+        self._is_awaited = threading.Event()
         self._backlog: list[tuple[_Run, str]] = []
         self._is_working = self._is_closed = False
         self._unstorable: set[Path] = set()
@@ -81,6 +86,7 @@ class Recorder:
         """Wait for the backlog, until nothing has moved for `patience` seconds."""
         with self._changed:
             while self._is_working:
+                self._is_awaited.set()
                 if not self._changed.wait(patience):
                     return False
         return True
@@ -104,8 +110,10 @@ class Recorder:
                 backlog, self._backlog = self._backlog, []
                 if not backlog or self._is_closed:
                     self._is_working = False
+                    self._is_awaited.clear()
                     self._changed.notify_all()
                     return
+            began = time.monotonic()
             for run, entries in groupby(backlog, key=lambda entry: entry[0]):
                 documents = [tuple(json.loads(line)) for _, line in entries]
                 try:
@@ -113,6 +121,7 @@ class Recorder:
                         self._store(run, documents)
                 except Exception:  # the journal has it all; this thread must live on
                     _log.debug("the journal was not set aside", exc_info=True)
+            self._is_awaited.wait(min(_REST * (time.monotonic() - began), _LONGEST_REST))
 
     def _store(self, run: _Run, documents: list[Named]) -> None:
         try:
