@@ -10,7 +10,7 @@ from scipy.special import chdtrc
 from ...data import Measurement, Waveform
 from .._objective.noise import FALSE_ALARM, estimate_noise, prior_precision
 from .._solver.solve import Solution
-from .check import Case, Check, Remedy, also_fitting, slopes_by
+from .check import Case, Check, Measurements, Remedy, also_fitting, slopes_by
 from .evidence import Evidence, Linearised, Signature
 
 ZERO = ("bench.zero_x", "bench.zero_y")
@@ -33,6 +33,25 @@ def paired_axes(measurement: Measurement) -> list[int]:
     waveforms = [dataset for dataset in measurement.datasets if isinstance(dataset, Waveform)]
     offsets = [a.offset for a, b in combinations(waveforms, 2) if are_opposite(a, b)]
     return [i for i in (0, 1) if any(abs(o[i]) > 0.2 * math.hypot(*o) for o in offsets)]
+
+
+def with_hidden_zero_fitted(measurements: Measurements) -> Measurements:
+    """Fit an uncertain zero beside a fitted deflection, where opposite offsets allow it.
+
+    The deflection takes up most of the asymmetry, so no check would see that zero. It still widens
+    the overlapped spot, which is of second order, and so is missing from its uncertainty too.
+    """
+    keys = [
+        f"zero_{name}"
+        for axis, name in enumerate("xy")
+        if all(
+            f"deflection_{name}" in each.sample.bench.fit
+            and ZERO[axis] in each.sample.inputs()
+            and axis in paired_axes(each)
+            for each in measurements
+        )
+    ]
+    return also_fitting(*keys, separately=True)(measurements) if keys else measurements
 
 
 def _misplaced_zeros(solution: Solution) -> list[str]:

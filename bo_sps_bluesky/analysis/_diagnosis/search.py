@@ -17,7 +17,7 @@ from .._objective.problem import Problem
 from .._objective.terms import Term
 from .._solver.minimise import FULL, TRIAL, Effort
 from .._solver.solve import Solution, search_tilt_directions, search_widely, solve
-from .beams import ZERO, Zero
+from .beams import ZERO, Zero, with_hidden_zero_fitted
 from .check import Case, Change, Check, Measurements, Remedy, has_misfit, names_of
 from .drift import Drift, Ramp
 from .inputs import air_signature, contradicted_inputs, exact_inputs, freeing, with_inputs_let_move
@@ -229,7 +229,7 @@ def _best_remedy(current: Outcome, checks: list[Check]) -> tuple[Case, Correctio
 def best_fit(measurements: Measurements) -> Outcome:
     """The best fit of some measurements, with the faults that explain their residuals."""
     checks = checks_for(measurements)
-    first = kept = current = _fit(measurements, checks, FULL)
+    first = kept = current = _fit(with_hidden_zero_fitted(measurements), checks, FULL)
     accepted: list[Correction] = []
     pending: list[Correction] = []
     odd: dict[int, Solution] = {}
