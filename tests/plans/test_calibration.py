@@ -2,9 +2,10 @@ from datetime import timedelta
 
 import numpy as np
 import pytest
+from bluesky import RunEngine
 
 from benchmarks.real_bench import outcomes
-from bo_sps_bluesky import InputError
+from bo_sps_bluesky import InputError, Sample
 from bo_sps_bluesky.analysis import FitCallback, fit, forecast
 from bo_sps_bluesky.core import FitError
 from bo_sps_bluesky.data.internal import Response
@@ -19,7 +20,7 @@ from bo_sps_bluesky.plans import (
     measure_tensor,
     paper_recipe,
 )
-from bo_sps_bluesky.sim import CORNER, TYPICAL_FAULTS, WITNESS, Faults
+from bo_sps_bluesky.sim import CORNER, TYPICAL_FAULTS, WITNESS, Faults, simulated_bench
 from bo_sps_bluesky.storage import Catalog
 from tests.devices.rig import GUESS, SHORT, Rig, describe
 
@@ -266,3 +267,17 @@ def test_bench_with_every_fault_holds_the_truth_once_it_is_calibrated():
     misses = np.abs([miss for outcome in found.values() for miss in outcome.misses.values()])
     assert (len(misses), misses.max() < 1.5, np.sum(misses > 1) <= 1) == (8, True, True)
     assert found["quartz"].widths["quartz.kc"] < 0.06
+
+
+def test_zero_that_has_drifted_is_fitted_beside_a_deflection():
+    film = {"name": "Al", "thickness": 1e-7, "k": 170, "C": 2.44e6, "G": 1.1e8}
+    glass = {"name": "glass", "k": 1.4, "C": 1.6e6}
+    faults = Faults(zero=(1.5e-6, -1.2e-6), deflection=(0.1, -0.04))
+    bench = simulated_bench(Sample(layer=[film, glass]), faults=faults, seed=1)
+    table = {"deflection_x": 0, "deflection_y": 0, "fit": ["deflection_x", "deflection_y"]}
+    table["uncertainty"] = {"zero_x": "2 um", "zero_y": "2 um"}
+    given = Sample(layer=[film, glass | {"k": 1, "fit": ["k"]}], bench=table)
+    RunEngine(context_managers=[])(measure_tensor(bench, given), fitter := FitCallback())
+    zero = [fitter.result[f"bench.zero_{axis}"].value for axis in "xy"]
+    assert zero == pytest.approx(faults.zero, abs=0.2e-6)
+    assert fitter.result["glass.k"].value == pytest.approx(1.4, rel=0.005)
