@@ -43,6 +43,7 @@ _FAULTS = {
     "edges": "the shape of the pump's edges as detected",
     "zero": "an error in the offset's zero",
     "duty": "a duty cycle off its setting",
+    "baseline": "a drifting baseline",
     "noise": "correlated noise",
     "deflection": "a deflection of the probe",
     "drift": "a drift of the offset's zero",

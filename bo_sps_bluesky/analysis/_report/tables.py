@@ -148,7 +148,10 @@ def _notes(rows: Iterable[tuple[str, str]], style: str = "") -> Table:
 
 def exact_inputs_in_words(result: FitValues) -> str:
     """The inputs that count as exact although the result depends strongly on them, or ""."""
-    listed = ", ".join(f"{name} ({moved:.2g} %)" for name, moved in result.exact_inputs.items())
+    listed = ", ".join(
+        f"{name} ({moved:.2g} %{', for the axis ratio' * ('.ellipse_' in name)})"
+        for name, moved in result.exact_inputs.items()
+    )
     return listed and f"{listed}. 1 % in each moves a value by that much: state its uncertainty."
 
 
