@@ -28,7 +28,6 @@ project = "bo-sps-bluesky"
 release = metadata.version(project)
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx_copybutton"]
 exclude_patterns = ["_build", "**.ipynb_checkpoints"]
-suppress_warnings = ["toc.empty_glob"]
 default_role = "literal"
 myst_heading_anchors = 3
 nb_execution_mode = "force"
