@@ -138,7 +138,7 @@ def open_bench(path: str | os.PathLike[str], *, connect: bool = True) -> Bench:
 
     Examples
     --------
-    >>> open_bench("devices/simulated.toml")  # doctest: +SKIP
+    >>> open_bench("devices/simulated.toml")
     <simulated bench 'simulator'>
     """
     description = BenchFile.load(path)

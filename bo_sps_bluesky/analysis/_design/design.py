@@ -365,7 +365,7 @@ def forecast(
 
     Parameters
     ----------
-    sample, limits
+    sample, limits : Sample, DesignLimits or path
         As for `design`.
     recipe : Recipe or path
         The steps.

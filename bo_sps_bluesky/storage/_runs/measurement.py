@@ -65,8 +65,10 @@ def measurement_from_run(run: Any) -> Measurement:
 
     Examples
     --------
-    >>> measurement_from_run(catalog[-1]).sample.name  # doctest: +SKIP
-    'AT-cut quartz'
+    >>> with Catalog("my-catalog") as catalog:
+    ...     (uid,) = catalog.import_file("analysis/silica-job.toml")
+    ...     len(measurement_from_run(catalog[uid]).datasets) > 1
+    True
     """
     return to_measurement(read_run(run, _STREAMS))
 
