@@ -13,6 +13,11 @@ FEWEST_BINS = 16
 """A waveform with fewer filled bins says nothing."""
 
 
+def white_noise(values: Array) -> float:
+    """The σ of white noise on a curve, from second differences, so that edges do not count."""
+    return 0.6052 * float(np.median(np.abs(np.diff(values, 2))))
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class _AtBeams:
     """Where the beams were. Each kind of dataset adds its readings, and how they must agree."""

@@ -2,7 +2,7 @@
 
 from ._backgrounds import BACKGROUND_SHARE, background_setting
 from ._calibration import Calibrations
-from ._datasets import FEWEST_BINS
+from ._datasets import FEWEST_BINS, white_noise
 from ._events import DATA_STREAMS, UNITS, dataset_from_event, event_from_dataset
 from ._fields import Duty, Face, Unknowns
 from ._findings import BeamOverlap, Finding, OffsetMap, SpotRadii, Witness
@@ -41,5 +41,6 @@ __all__ = [
     "measurement_from_events",
     "unit_slips",
     "unwrapped",
+    "white_noise",
     "wrapped",
 ]

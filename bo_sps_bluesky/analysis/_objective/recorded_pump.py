@@ -6,12 +6,8 @@ import numpy as np
 from scipy.interpolate import BSpline
 
 from ...core import Array, InputError
+from ...data.internal import white_noise
 from .bins import Bins
-
-
-def white_noise(values: Array) -> float:
-    """The σ of white noise on a curve, from second differences, so that edges do not count."""
-    return 0.6052 * float(np.median(np.abs(np.diff(values, 2))))
 
 
 def _take_sharp_edge(steps: Array) -> tuple[float, float]:

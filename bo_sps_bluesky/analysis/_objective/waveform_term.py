@@ -13,13 +13,14 @@ from scipy.special import fdtrc
 
 from ...core import Array, Complex, FitError, InputError, with_prefix
 from ...data import Waveform
+from ...data.internal import white_noise
 from ...physics import FitOptions
 from ...physics.internal import Synthesis, choose_synthesis, square_wave_integral
 from .background import stray_signal
 from .bins import Bins
 from .electronics import Filter, edge_delay, edges, has_edges
 from .nuisances import LEAK, RAMP, DrivenColumn, FixedColumn, LinearFit, Nuisance, mains_columns
-from .recorded_pump import RecordedPump, white_noise
+from .recorded_pump import RecordedPump
 from .terms import Block, Curve, Prediction, Sampling, Slopes, Term, block_without, describe_beams
 
 BINS = 1024
