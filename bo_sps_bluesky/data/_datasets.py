@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import Field
 
 from ..core import Array, Duration, Frequency, InputError, Offset, Spot, with_prefix
 from ..physics.internal import IDENTITY, ProbeFace
@@ -76,6 +77,8 @@ class Waveform(_AtBeams):
         Seconds from `time` zero to the pump's rise. By default it is fitted.
     pump : array_like, optional
         The pump's own waveform through the same electronics, on the same equal bins.
+    pump_noise : float, optional
+        The σ of a bin of `pump`, over its swing. By default it is judged from `pump` itself.
     background : array_like, optional
         What the same bins hold with the probe dark and the pump on, in the unit of `signal`.
 
@@ -97,6 +100,7 @@ class Waveform(_AtBeams):
     duty: Duty | None = None
     delay: Duration | None = None
     pump: Volts | None = None
+    pump_noise: Annotated[float, Field(ge=0, lt=1)] | None = None
     background: Volts | None = None
 
     def _check_readings(self) -> None:

@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 
 from ..core import Array, Complex, InputError, with_prefix
 from ..physics import Sample
-from ._datasets import Dataset, Waveform
+from ._datasets import Dataset, Waveform, white_noise
 from ._findings import Finding, stated_keys
 
 RUNG = 3
@@ -20,6 +20,8 @@ RESPONSE_NOT_USED = "The instrument's response was not used"
 _FEWEST_BINS = 128
 _EVEN = np.arange(2, 50, 2)
 _FINER = 8
+_CHAINED = 2  # a gain that is read from harmonics, rung by rung, is noisier than one record
+_SEEN = 2.5  # times its noise, for an even harmonic to be kept
 _ELECTRONICS = {"bandwidth", "high_pass", "rise_time", "resonance", "damping", "duty"}
 _Pairs = tuple[tuple[float, float], ...]
 
@@ -65,6 +67,11 @@ def _harmonics(volts: Array, is_resolved: bool) -> Complex:
     return np.asarray(ratios * np.exp(-1j * n * np.angle(ratios[1])) / abs(ratios[1]))
 
 
+def _noise_of(volts: Array) -> float:
+    known = volts[np.isfinite(volts)]
+    return white_noise(known) * math.sqrt(len(known) / 2) / abs(np.fft.rfft(known)[1])
+
+
 class Response(Finding):
     """What the pump's driver and the detector make of a square wave, but for a pure delay.
 
@@ -79,6 +86,8 @@ class Response(Finding):
     even : sequence of sequences of pairs of float
         For each of those, the harmonics 2, 4, ... that a linear instrument would not make:
         they come from droop, and from unequal edges.
+    noise : float, optional
+        The σ of a record's fundamental, in phase or in quadrature, over its size.
 
     Examples
     --------
@@ -96,6 +105,7 @@ class Response(Finding):
     transfer: _Pairs
     ladder: tuple[float, ...] = Field(min_length=2)
     even: tuple[_Pairs, ...]
+    noise: float = Field(default=0.0, ge=0)
 
     @model_validator(mode="after")
     def _check_tables(self) -> Self:
@@ -144,10 +154,11 @@ class Response(Finding):
         transfer = _as_pairs(np.array([gains[each] for each in frequencies]))
         for hertz, ratios in between.items():
             found[hertz] = _matched(ratios, 1, complex(_gain(frequencies, transfer, hertz)))
-        even = [_as_pairs(found[hertz][_EVEN]) for hertz in ladder]
-        return cls.from_dict(
-            {"frequencies": frequencies, "transfer": transfer, "ladder": list(ladder), "even": even}
-        )
+        noise = float(np.median([_noise_of(volts) for volts in records]))
+        even = np.array([found[hertz][_EVEN] for hertz in ladder])
+        even *= np.abs(even) > _SEEN * math.sqrt(2) * noise * _EVEN
+        tables = {"frequencies": frequencies, "transfer": transfer, "ladder": list(ladder)}
+        return cls.from_dict(tables | {"even": list(map(_as_pairs, even)), "noise": noise})
 
     def gain(self, hertz: Array | float) -> Complex:
         """The complex gain at any frequencies in Hz. Past the table's ends it stays as there."""
@@ -191,9 +202,9 @@ def with_response(
         elif np.abs(np.diff(dataset.time) * bins - 1).max() > 0.1:
             notes.add(f"{RESPONSE_NOT_USED} for waveforms whose bins are not equal.")
         else:
-            return replace(
-                dataset, pump=response.pump(dataset.frequency, bins, dataset.duty or 0.5)
-            )
-        return replace(dataset, pump=None)
+            pump = response.pump(dataset.frequency, bins, dataset.duty or 0.5)
+            noise = _CHAINED * response.noise * math.sqrt(2 * bins) / math.pi  # of a bin
+            return replace(dataset, pump=pump, pump_noise=noise)
+        return replace(dataset, pump=None, pump_noise=None)
 
     return tuple(map(completed, datasets)), sorted(notes)

@@ -48,7 +48,7 @@ def _in_order(event: dict[str, Any]) -> Any:
 def calibrate_response(
     bench: Bench,
     *,
-    duration: float = 2.0,
+    duration: float = 10.0,
     power: float | None = None,
     md: dict[str, Any] | None = None,
 ) -> MsgGenerator[str]:

@@ -31,7 +31,7 @@ class RecordedPump:
     averaged twice, which shifts results by up to 1 %.
     """
 
-    def __init__(self, pump: Array, bins: Bins, name: str) -> None:
+    def __init__(self, pump: Array, bins: Bins, name: str, noise: float | None = None) -> None:
         known = np.flatnonzero(np.isfinite(pump))
         if not bins.is_regular or len(pump) != bins.count or len(known) < 16:
             raise InputError(f"{name}: pump: needs equal bins that cover one whole period")
@@ -39,7 +39,7 @@ class RecordedPump:
         if np.ptp(pump) == 0:
             raise InputError(f"{name}: pump: the pump's waveform is constant")
         self._bins, self.values = bins, pump / np.ptp(pump)
-        self.noise = white_noise(self.values)
+        self.noise = white_noise(self.values) if noise is None else noise
         steps = self.values - np.roll(self.values, 1)
         self.rise = float(bins.start - np.angle(np.fft.rfft(steps)[1]) / (2 * np.pi))
         """When it comes on, in periods."""

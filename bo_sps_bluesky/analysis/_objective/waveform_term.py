@@ -78,7 +78,7 @@ class WaveformTerm(Term):
         self.bins = Bins(dataset.time[order], filled)
         self.pump = None
         if dataset.pump is not None:
-            self.pump = RecordedPump(dataset.pump[order], self.bins, self.name)
+            self.pump = RecordedPump(dataset.pump[order], self.bins, self.name, dataset.pump_noise)
             self.passes_detector = False  # the pump's record has the electronics in it
         self.background = None if background is None else background[order][filled]
         """What was subtracted."""
