@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 
-from bo_sps_bluesky import InputError
+from bo_sps_bluesky import InputError, Sample
+from bo_sps_bluesky.data import Waveform
+from bo_sps_bluesky.data._response import with_response
 from bo_sps_bluesky.data.internal import Response
 
 LADDER = (9e6 / 3.0 ** np.arange(0, 13.1, 0.5))[::-1].tolist()
@@ -47,3 +49,15 @@ def test_damaged_tables_and_coarse_records_are_refused(response):
         response.replace(transfer=response.transfer[1:])
     with pytest.raises(InputError, match="at least 128 filled bins"):
         Response.from_records([1, 3], [np.ones(64)] * 2)
+
+
+def test_noise_of_the_response_is_counted_and_makes_no_even_harmonics():
+    square, rng = np.repeat([1.0, 0.0], 512), np.random.default_rng(0)
+    response = Response.from_records([1e3, 3e3, 9e3], square + rng.normal(0, 1e-3, (3, 1024)))
+    fundamentals = np.fft.rfft(square + rng.normal(0, 1e-3, (2000, 1024)))[:, 1]
+    scatter = np.std(np.abs(fundamentals)) / np.abs(fundamentals).mean()
+    assert response.noise == pytest.approx(scatter, rel=0.1)
+    assert np.count_nonzero(response.even) <= 2
+    given = Waveform(frequency=3e3, spot=8e-6, time=np.arange(1024) / 1024, signal=square)
+    (completed,), _ = with_response([given], Sample(layer=[{"material": "silicon"}]), response)
+    assert 1e-3 < completed.pump_noise < 3e-3

@@ -8,8 +8,6 @@ from benchmarks.real_bench import outcomes
 from bo_sps_bluesky import InputError, Sample
 from bo_sps_bluesky.analysis import FitCallback, fit, forecast
 from bo_sps_bluesky.core import FitError
-from bo_sps_bluesky.data import Waveform
-from bo_sps_bluesky.data._response import with_response
 from bo_sps_bluesky.data.internal import Response
 from bo_sps_bluesky.plans import (
     align_beams,
@@ -283,15 +281,3 @@ def test_zero_that_has_drifted_is_fitted_beside_a_deflection():
     zero = [fitter.result[f"bench.zero_{axis}"].value for axis in "xy"]
     assert zero == pytest.approx(faults.zero, abs=0.2e-6)
     assert fitter.result["glass.k"].value == pytest.approx(1.4, rel=0.005)
-
-
-def test_noise_of_the_response_is_counted_and_makes_no_even_harmonics():
-    square, rng = np.repeat([1.0, 0.0], 512), np.random.default_rng(0)
-    response = Response.from_records([1e3, 3e3, 9e3], square + rng.normal(0, 1e-3, (3, 1024)))
-    fundamentals = np.fft.rfft(square + rng.normal(0, 1e-3, (2000, 1024)))[:, 1]
-    scatter = np.std(np.abs(fundamentals)) / np.abs(fundamentals).mean()
-    assert response.noise == pytest.approx(scatter, rel=0.1)
-    assert np.count_nonzero(response.even) <= 2
-    given = Waveform(frequency=3e3, spot=8e-6, time=np.arange(1024) / 1024, signal=square)
-    (completed,), _ = with_response([given], GUESS, response)
-    assert 1e-3 < completed.pump_noise < 3e-3
