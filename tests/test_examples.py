@@ -67,7 +67,8 @@ def test_tutorial_runs_in_a_real_ipython_with_no_display(lab):
 assert abs(before["quartz.phi"].value - 45) > 3
 for name, value in {"quartz.kc": 10.76, "quartz.ka": 6.4, "quartz.theta": 35.4}.items():
     assert abs(after[name].value - value) < after[name].uncertainty < 0.13 * value
-assert len(after.warnings) == 2 and again == after and waveforms.shape == (8, 1024)
+assert len(after.warnings) == 2 and again == after and waveforms.shape == (10, 1024)
+assert (before.verdict, after.verdict) == ("suspect", "sound")
 print("scan", RE.md["scan_id"], "checked")
 """
     mistakes = """
@@ -84,7 +85,7 @@ for line in ("RE(measure_tensor(bench, 'no.toml'))", "RE(measure_tensor(bench))"
     assert "SIMULATED bench 'faulty bench'" in shown
     assert f"RE(measure_tensor(bench, {str(lab / 'analysis/at-cut-quartz.toml')!r}))" in shown
     assert shown.count("lines said: 1\n") == 3
-    assert "scan 6 checked" in shown
+    assert "scan 7 checked" in shown
 
 
 @pytest.mark.skipif(not shutil.which("xvfb-run"), reason="needs a virtual screen")
