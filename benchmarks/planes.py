@@ -11,14 +11,13 @@ from functools import partial
 
 import numpy as np
 
+from benchmarks.simulate import documents_of, result_of
 from bo_sps_bluesky import Sample, waveform
 from bo_sps_bluesky.analysis import fit
 from bo_sps_bluesky.core import ResolutionWarning
 from bo_sps_bluesky.data import Measurement
-from bo_sps_bluesky.interactive import run_engine
 from bo_sps_bluesky.plans import calibrate_reference, measure_tensor
 from bo_sps_bluesky.sim import WITNESS, Faults, simulated_bench
-from bo_sps_bluesky.storage import measurement_from_run
 from tests.analysis import synthetic, test_far_face, test_tdtr
 from tests.physics import brute_force
 
@@ -83,20 +82,13 @@ def one_plate(seed: int) -> tuple[np.ndarray, np.ndarray]:
         spot_scale=rng.normal(1, 0.01),
         offset_scale=rng.normal(1, 0.0025),
     )
-    bench, RE = simulated_bench(truth, seed=seed, faults=faults), run_engine(table=False)
-    RE(calibrate_reference(bench, told, position=WITNESS))
-    documents: list = []
-    RE(measure_tensor(bench, told, far_face=True), lambda *pair: documents.append(pair))
-    result, true = fit(measurement_from_run(_Run(documents))), truth.parameters()
+    bench = simulated_bench(truth, seed=seed, faults=faults)
+    documents_of(calibrate_reference(bench, told, position=WITNESS))
+    result, true = result_of(measure_tensor(bench, told, far_face=True)), truth.parameters()
     names = [f"crystal.{key}" for key in (*synthetic.SIX, "C")]
     scales = np.array([7.5] * 6 + [1.94e6])  # the mean conductivity, and C
     misses = [result[name].value - true[name] for name in names]
     return misses / scales, [result[name].uncertainty for name in names] / scales
-
-
-class _Run:
-    def __init__(self, documents: list) -> None:
-        self.documents = lambda: documents
 
 
 def main(count: int) -> None:
