@@ -99,6 +99,10 @@ class Launchers(ExitStack):
         self._wait_for_queue(worker_environment_exists=False)
         self.ask_queue("environment_open")
         self._wait_for_queue(worker_environment_exists=True)
+        wait_until(  # the manager fetches the list of plans after it has said that it is idle
+            lambda: self.ask_queue("plans_allowed", user_group="primary")["plans_allowed"],
+            "the list of plans",
+        )
         item = {"item_type": "plan", "name": "leave_lit"}
         sent = self.ask_queue("queue_item_execute", item=item, user="test", user_group="primary")
         assert sent["success"], sent["msg"]
