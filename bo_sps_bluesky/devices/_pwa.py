@@ -168,4 +168,4 @@ class WaveformAnalyzer(BenchDevice):
         return list(super().unstage())
 
     def pause(self) -> None:
-        self.cancel()
+        self.tasks.cancel()  # with no wait, since the engine may pause the light only after this

@@ -213,13 +213,36 @@ def test_ctrl_c_in_an_average_and_the_abort_print_no_traceback(caplog):
             time.sleep(0.1)  # for the engine to be waiting
             signal.pthread_kill(threading.get_ident(), signal.SIGINT)
             wait_until(lambda: not rig.bench.is_lit, "the dark")
+            seen_dark.set()
         return poll(*arguments, **options)
 
-    pwa.poll = interrupted
+    pwa.poll, seen_dark = interrupted, threading.Event()
     with pytest.raises(RunEngineInterrupted):
         engine(measure_tensor(rig.bench, GUESS, SHORT))
     engine.abort()
     assert caplog.text == ""
+    assert seen_dark.is_set()
+
+
+def test_pause_darkens_though_another_device_is_slow_to_stop():
+    rig, seen_dark = Rig(), threading.Event()
+
+    class Sluggish(Signal):
+        def stop(self, *, success=False):
+            wait_until(lambda: not rig.bench.is_lit, "the dark")
+            seen_dark.set()
+
+    def plan():
+        yield from bps.mv(Sluggish(name="motor"), 1)
+        yield from bps.checkpoint()
+        assert rig.bench.is_lit
+        threading.Thread(target=rig.RE.request_pause).start()
+        yield from bps.sleep(100)
+
+    with pytest.raises(RunEngineInterrupted):
+        rig.RE(with_light(plan(), rig.bench, SHORT.steps[0]))
+    assert seen_dark.is_set()
+    rig.RE.abort()
 
 
 def test_calibration_ends_well_with_its_output_redirected_on_windows(monkeypatch):

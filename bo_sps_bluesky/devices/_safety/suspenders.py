@@ -34,6 +34,7 @@ class Suspenders:
     """Watches an engine's suspenders until it is idle, or this is closed.
 
     If one trips and `is_held()` stays false, the engine is suspended and `hold()` is called.
+    That is also called if a pause is held up, as by a motor that is slow to stop.
     """
 
     def __init__(
@@ -69,13 +70,16 @@ class Suspenders:
         self.engine.request_suspend(self.all_clear, justification="A suspender is still tripped.")
 
     def _watch(self) -> None:
-        unheeded = 0
+        unheeded = pausing = 0
         while not self._closed.wait(LOOK) and self.is_watching:
             is_unheeded = self.any_tripped() and self.engine.state == "running"
             unheeded = unheeded + 1 if is_unheeded and not self._is_held() else 0
             if unheeded == _LOOKS_BEFORE_ACTING:
                 self._hold()
                 self.suspend()
+            pausing = pausing + 1 if self.engine.state == "pausing" and not self._is_held() else 0
+            if pausing == _LOOKS_BEFORE_ACTING:
+                self._hold()
         self.close()
 
     def close(self) -> None:
