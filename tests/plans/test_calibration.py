@@ -2,9 +2,9 @@ from datetime import timedelta
 
 import numpy as np
 import pytest
-from bluesky import RunEngine
 
 from benchmarks.real_bench import outcomes
+from benchmarks.simulate import result_of
 from bo_sps_bluesky import InputError, Sample
 from bo_sps_bluesky.analysis import FitCallback, fit, forecast
 from bo_sps_bluesky.core import FitError
@@ -277,7 +277,7 @@ def test_zero_that_has_drifted_is_fitted_beside_a_deflection():
     table = {"deflection_x": 0, "deflection_y": 0, "fit": ["deflection_x", "deflection_y"]}
     table["uncertainty"] = {"zero_x": "2 um", "zero_y": "2 um"}
     given = Sample(layer=[film, glass | {"k": 1, "fit": ["k"]}], bench=table)
-    RunEngine(context_managers=[])(measure_tensor(bench, given), fitter := FitCallback())
-    zero = [fitter.result[f"bench.zero_{axis}"].value for axis in "xy"]
+    result = result_of(measure_tensor(bench, given))
+    zero = [result[f"bench.zero_{axis}"].value for axis in "xy"]
     assert zero == pytest.approx(faults.zero, abs=0.2e-6)
-    assert fitter.result["glass.k"].value == pytest.approx(1.4, rel=0.005)
+    assert result["glass.k"].value == pytest.approx(1.4, rel=0.005)
