@@ -39,11 +39,12 @@ class Server:
                 stdout=log,
                 stderr=log,
             )
-        while self.process.poll() is None:
-            try:
-                return httpx.get(f"{self.url}/healthz", trust_env=False, timeout=60)
-            except httpx.TransportError:
-                time.sleep(0.2)
+        with httpx.Client(trust_env=False, timeout=60) as client:  # each one loads the certificates
+            while self.process.poll() is None:
+                try:
+                    return client.get(f"{self.url}/healthz")
+                except httpx.TransportError:
+                    time.sleep(0.2)
         pytest.fail((self.folder / "log").read_text())
 
     def start_read_only(self):
