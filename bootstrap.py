@@ -57,7 +57,8 @@ def main(arguments: list[str]) -> int:
     command, *options = arguments
     install(with_tools=command in ("test", "lint", "docs"))
     if command == "test":
-        sharing = ("-n", "2", "--dist", "loadfile", "--no-loadscope-reorder")
+        # A third worker keeps two cores busy while a test waits for a server or a timeout.
+        sharing = ("-n", "3", "--dist", "loadfile", "--no-loadscope-reorder")
         return run("pytest", *sharing, *options, folder=ROOT)
     if command == "docs":
         return run("sphinx-build", "-Wq", "--keep-going", "docs", "docs/_build/html", folder=ROOT)

@@ -5,18 +5,25 @@ from pathlib import Path
 
 import pytest
 
-# Before NumPy, matplotlib or ophyd is imported: two test workers share the cores, with no display.
+# Before NumPy, matplotlib or ophyd is imported: the test workers share the cores, with no display.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.setdefault("OPHYD_CONTROL_LAYER", "dummy")
 gc.set_threshold(10_000, 10, 100)  # the imports' lasting objects make each search slow
 
-LONG = ("test_kill", "test_endings", "test_server", "test_queue_server", "test_examples")
+LONG = {
+    *("test_calibration", "test_campaigns", "test_commands", "test_endings", "test_examples"),
+    *("test_kill", "test_queue_server", "test_server"),
+}
 
 
 def pytest_collection_modifyitems(items):
-    """Long files go first, so that neither worker is left with one at the end."""
+    """Long files go first, so that no worker is left with one at the end."""
     items.sort(key=lambda item: item.path.stem not in LONG)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # what has been imported lasts, and pytest searches it several times as it ends
 
 
 @pytest.fixture
