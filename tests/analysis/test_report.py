@@ -152,6 +152,22 @@ def test_latex_and_csv_hold_the_numbers_and_keep_names_as_text(result):
     assert "\n'=cmd|x.k,,,,,,undetermined" in formula.to_csv()
 
 
+@pytest.mark.parametrize(
+    ("name", "latex"),
+    [
+        ("Al₁₋ₓGaₓN", "Al$_1$$_-$$_x$Ga$_x$N"),
+        ("Δη ≈ 0, 10⁻³ \N{OHM SIGN}", r"$\Delta$$\eta$ $\approx$ 0, 10$^-$$^3$ $\Omega$"),
+        ("(11\N{COMBINING OVERLINE}0) ∥ ⟨100⟩", r"(1$\bar{1}$0) $\parallel$ $\langle$100$\rangle$"),
+        ("".join(map(chr, [*range(0x391, 0x3A2), *range(0x3A3, 0x3AA), *range(0x3B1, 0x3CA)])), ""),
+    ],
+)
+def test_latex_spells_out_the_signs_that_would_stop_pdflatex(result, name, latex):
+    table = replace(result, sample=result.sample.replace(name=name)).to_latex()
+    caption = next(line for line in table.splitlines() if "caption" in line)
+    assert latex in caption
+    assert caption.isascii()
+
+
 def test_methods_tell_only_what_was_done(result):
     words = result.methods()
     for part in ("simulated", "4 waveforms", "100 Hz to 9 MHz", "Al.thickness = 100 ± 5 nm"):

@@ -7,46 +7,12 @@ import re
 from ...core import disarmed
 from .._results.estimate import Estimate
 from .._results.result import FitValues
+from .latex_text import latex_text
 from .names import meaning_of, split_name, symbol_of
-
-_ESCAPES = str.maketrans(
-    {sign: "\\" + sign for sign in "&%$#_{}"}
-    | {
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        "[": "{[}",  # after \\ these two would be read as its options
-        "*": "{*}",
-        "µ": r"$\mu$",
-        "°": r"$^\circ$",
-        "×": r"$\times$",
-        "−": "$-$",
-    }
-    | {sign: f"$_{digit}$" for digit, sign in enumerate("₀₁₂₃₄₅₆₇₈₉")}
-    | {sign: f"$^{digit}$" for digit, sign in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")}
-    | {
-        letter: f"$\\{name}$"
-        for letter, name in zip(
-            "αβγδεθκλμπρστφω",
-            [
-                *("alpha", "beta", "gamma", "delta", "epsilon", "theta", "kappa", "lambda"),
-                *("mu", "pi", "rho", "sigma", "tau", "varphi", "omega"),
-            ],
-            strict=True,
-        )
-    }
-)
-
-
-def _text(text: str) -> str:
-    return "".join(c if c.isprintable() else " " for c in text).translate(_ESCAPES)
 
 
 def _unit(unit: str) -> str:
-    return re.sub(r"\\textasciicircum\{\}0\.5", "$^{1/2}$", _text(unit))
+    return re.sub(r"\\textasciicircum\{\}0\.5", "$^{1/2}$", latex_text(unit))
 
 
 def _number(estimate: Estimate) -> str:
@@ -63,7 +29,7 @@ def _in_order(result: FitValues) -> list[str]:
 def _caption(result: FitValues) -> str:
     estimates = result.parameters.values()
     sentences = {
-        f"Fitted and derived properties of {_text(result.sample.name)}, "
+        f"Fitted and derived properties of {latex_text(result.sample.name)}, "
         r"with $2\sigma$ uncertainties.": True,
         "The data are simulated.": result.simulated,
         "Lopsided intervals are given in brackets.": any(e.interval for e in estimates),
@@ -83,8 +49,8 @@ def as_latex(result: FitValues) -> str:
         owner, key, run = split_name(name)
         symbol, estimate = symbol_of(key), result.parameters.get(name)
         cells = [
-            _text(owner + (f" ({run})" if run else "")),
-            f"${symbol}$" if symbol else _text(key.replace("_", " ")),
+            latex_text(owner + (f" ({run})" if run else "")),
+            f"${symbol}$" if symbol else latex_text(key.replace("_", " ")),
             _number(estimate) if estimate else "undetermined",
             _unit(estimate.in_words()[2]) if estimate else "",
         ]
