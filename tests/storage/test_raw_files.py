@@ -270,3 +270,10 @@ def test_a_long_dotted_key_is_refused(tmp_path, part):
     (tmp_path / "job.toml").write_text(part * 100 + "z = 1")
     with pytest.raises(InputError, match="dotted key"):
         load_job(tmp_path / "job.toml")
+
+
+@pytest.mark.parametrize("step", ["", 'time_step = "1 ms"'])
+@pytest.mark.parametrize("content", ["1", "1,2", "0.5,2,3", "1,2\n" * 40], ids=len)
+def test_a_waveform_of_one_row_or_its_repeats_is_refused_with_no_warning(tmp_path, step, content):
+    with pytest.raises(InputError, match="data 1"):
+        read(tmp_path, content, WAVEFORM + step)

@@ -189,7 +189,8 @@ def waveform_columns(
     named = {column.name.lower(): column for column in table.columns}
     time: Column | None
     first = table.columns[0]
-    rises = len(table.columns) > 1 and bool((np.diff(first.values) > 0).mean() > 0.9)
+    steps = np.diff(first.values)
+    rises = len(table.columns) > 1 and np.count_nonzero(steps > 0) > 0.9 * len(steps)
     has_time = not is_sampled or rises or with_role(table.columns, "time")
     if keys and (len(keys) == 2 or not has_time):
         *times, signal = chosen(table, keys)
