@@ -27,6 +27,7 @@ from scipy.io import savemat
 from bo_sps_bluesky import BoSpsError
 from bo_sps_bluesky.storage import load_job
 from bo_sps_bluesky.storage._exports.exchange import write_record
+from bo_sps_bluesky.storage._jobs.entry import Entry
 from bo_sps_bluesky.storage._jobs.imported import load_records
 from bo_sps_bluesky.storage._runs.documents import to_json
 
@@ -36,16 +37,16 @@ SETTINGS = {
     "waveform": 'frequency = "200 Hz"\nspot = "8 um"\n',
     "sweep": 'kind = "sweep"\nspot = ["8 um", 9e-6]\nrange = ["1 Hz", 1e9]\n',
     "scan": 'kind = "scan"\nfrequency = 1e4\nspot = "8 um"\nuse = "both"\n',
+    "sampled": 'frequency = "200 Hz"\nspot = "8 um"\ntime_step = 1.5625e-4\nbackground = "data"\n',
+    "referred": 'kind = "sweep"\nspot = "8 um"\nreference = "data"\n',
+    "tdtr": 'kind = "tdtr"\nfrequency = "9 MHz"\nrepetition_rate = "75 MHz"\nspot = "8 um"\n',
 }
 VALUES = (
     *(b"nan", b"inf", b"1e308", b"-1e308", b"1e-320", b"0", b"-1", b"9" * 30, b"0.5", b"1,000"),
     *(b"null", b"true", b"[]", b"{}", b'""', b'"x"', b"[[1]]", b"[1, 2]", b'"1 um"', b'"all"'),
 )
 SIGNS = (b",", b";", b"\t", b" ", b"\n", b'"', b"#", b"%", b"\0", b"\xff", b"(", b"[", b"\xc2\xb5")
-KEYS = (
-    *("columns", "range", "record", "sheet", "pump", "decimal", "time_unit", "axes", "run"),
-    *("duty", "delay", "offset", "label", "phase_unit"),
-)
+KEYS = tuple(Entry.model_fields)
 
 
 def job_text(kind: str) -> str:
@@ -85,6 +86,9 @@ def data_files() -> dict[str, tuple[str, bytes]]:
         "decimal commas": ("waveform", table("t;V", ";", t, y).replace(b".", b",")),
         "sweep": ("sweep", table("title\nf (Hz)\tR\tTheta", "\t", f, 1 / f, -np.log(f))),
         "scan": ("scan", table("offset,X,Y", ",", np.arange(12.0), f, -f)),
+        "no time": ("sampled", table("V", ",", y)),
+        "reference": ("referred", table("f (Hz),X,Y", ",", f, 1 / f, -1 / np.sqrt(f))),
+        "TDTR": ("tdtr", table("delay (ps),Vin,Vout", ",", f / 300, 1 / np.log(f), -(f**0) / 50)),
         "LabOne CSV": ("waveform", labone.encode()),
         "MAT": ("waveform", mat.getvalue()),
         "HDF5": ("waveform", hdf5.getvalue()),
@@ -160,7 +164,8 @@ def main(seconds: float = 300, seed: float = 0) -> int:
         except BoSpsError:
             counts[name, "refused"] += 1
         except Exception as error:
-            if (place := traceback.extract_tb(error.__traceback__)[-1][:2]) not in failures:
+            place = tuple(frame[:2] for frame in traceback.extract_tb(error.__traceback__))
+            if place not in failures:
                 failures.add(place)
                 traceback.print_exc(limit=-3)
                 for file in ("job", "data"):
