@@ -70,7 +70,6 @@ def free_port():
         return probe.getsockname()[1]
 
 
-@pytest.mark.timeout(600)
 @pytest.mark.skipif(
     not shutil.which("redis-server"),
     reason="the queue server needs redis-server, which is not installed",

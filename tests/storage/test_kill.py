@@ -42,7 +42,6 @@ def kill_at(forker, seed, words, delay):
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="the victims are forked")
-@pytest.mark.timeout(600)
 def test_a_process_killed_at_twenty_moments_loses_no_waveform(tmp_path):
     with subprocess.Popen(
         [sys.executable, "-m", "tests.storage.victim", tmp_path],
