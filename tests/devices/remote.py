@@ -8,7 +8,6 @@ import select
 import socket
 import threading
 import time
-import tty
 from contextlib import ExitStack, suppress
 from functools import partial
 from importlib.metadata import version
@@ -92,6 +91,8 @@ class Ports(ExitStack):
 
     def terminal(self, emulator):
         """The name of a serial port."""
+        import tty  # here, so that the tests can be collected on Windows
+
         end, far = os.openpty()
         tty.setraw(far)
         self.callback(lambda: (os.close(end), os.close(far)))

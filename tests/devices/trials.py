@@ -10,7 +10,6 @@ import signal
 import socket
 import subprocess
 import sys
-import termios
 import threading
 import time
 from contextlib import ExitStack, suppress
@@ -277,6 +276,8 @@ UNDER_A_STALLED_TERMINAL = {
 
 def stalled_terminal(trial):
     """Output is stopped, as by Ctrl-S or a hung ssh link, and then another event follows."""
+    import termios  # here, so that the tests can be collected on Windows
+
     termios.tcflow(trial.terminal, termios.TCOOFF)
     events = list(UNDER_A_STALLED_TERMINAL.values())
     events[trial.variant % len(events)](trial)
