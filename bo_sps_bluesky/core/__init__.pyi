@@ -1,6 +1,7 @@
 from ._arrays import Array as Array
 from ._arrays import Complex as Complex
 from ._console import spell_out_unprintable as spell_out_unprintable
+from ._console import spelt_out as spelt_out
 from ._errors import BoSpsError as BoSpsError
 from ._errors import FitError as FitError
 from ._errors import InputError as InputError

@@ -32,6 +32,31 @@ def _spell_out(error: UnicodeError) -> tuple[str, int]:
     return "".join(map(_spelt, text)), error.end
 
 
+codecs.register_error("bo-sps", _spell_out)
+
+
+def spelt_out(text: str, encoding: str) -> str:
+    """Text as it will be printed in an encoding, so that a table can measure its width first.
+
+    Parameters
+    ----------
+    text : str
+        What is to be printed.
+    encoding : str
+        The encoding of the stream.
+
+    Returns
+    -------
+    str
+
+    Examples
+    --------
+    >>> spelt_out("± 2σ", "cp1252")
+    '± 2sigma'
+    """
+    return text.encode(encoding, "bo-sps").decode(encoding)
+
+
 def spell_out_unprintable(*, even_in_utf8: bool = False) -> None:
     """Make standard output and error write "sigma" for a σ that they cannot encode, and not raise.
 
@@ -46,7 +71,6 @@ def spell_out_unprintable(*, even_in_utf8: bool = False) -> None:
     --------
     >>> spell_out_unprintable()
     """
-    codecs.register_error("bo-sps", _spell_out)
     for stream in (sys.stdout, sys.stderr):
         is_legacy = not (getattr(stream, "encoding", None) or "utf").lower().startswith("utf")
         if (is_legacy or even_in_utf8) and hasattr(stream, "reconfigure") and not stream.closed:

@@ -1,5 +1,7 @@
+import io
 import json
 import math
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +9,7 @@ import pytest
 
 from bo_sps_bluesky import InputError
 from bo_sps_bluesky.analysis import Campaign, Diagnosis, Estimate, FitResult, fit
+from bo_sps_bluesky.core import spell_out_unprintable
 from tests.analysis.synthetic import CASE_1, X_CUT, coated, guess, measure
 
 LEAK = Diagnosis("leak", "Pump light [bold]leaks.", ["x.csv"], corrected=False)
@@ -27,6 +30,20 @@ def test_result_answers_like_a_mapping_of_what_has_a_value(result):
         result[0]
     with pytest.raises(InputError, match="was not measured"):
         result["quartz.kxy"]
+
+
+@pytest.mark.parametrize("show", [print, FitResult.show])
+@pytest.mark.parametrize("encoding", ["cp1252", "cp437", "ascii", "utf-8"])
+def test_columns_stay_in_line_in_output_that_is_redirected(result, show, encoding, monkeypatch):
+    stream = io.TextIOWrapper(io.BytesIO(), encoding, write_through=True)
+    monkeypatch.setattr(sys, "stdout", stream)
+    spell_out_unprintable()
+    show(result)
+    lines = stream.buffer.getvalue().decode(encoding).splitlines()
+    heading, rule, *rows = lines[next(i for i, x in enumerate(lines) if "limited by" in x) :]
+    row = next(each for each in rows if "quartz.kxx" in each)
+    assert heading.index("unit") == row.index("W/(m K)")
+    assert set(rule.strip()) in ({"-"}, {"─"})
 
 
 def test_campaign_refuses_a_name_that_no_point_knows(result):

@@ -1,6 +1,7 @@
 """Results in the terminal. Users' text goes in as Text, so that it is never read as markup."""
 
 import io
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, Protocol, cast
 
@@ -11,10 +12,13 @@ from rich.segment import Segment
 from rich.table import Table
 from rich.text import Text
 
+from ...core import spelt_out
 from .._inference.sensitivity import HIGH, LOW, Sensitivity
 from .._results.diagnosis import MEANINGS
 from .._results.estimate import Estimate
 from .._results.result import Alternative, FitValues
+
+_ASCII_RULE = box.Box(str(box.SIMPLE_HEAD).replace("─", "-"), ascii=True)
 
 
 class Steps(Protocol):
@@ -33,6 +37,13 @@ class _Table(Table):
     """It wraps sentences before it breaks a name, and ends no line in spaces."""
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> Iterator[Segment]:
+        # The stream would spell out a σ that it cannot encode, but only after the layout.
+        for column in self.columns:
+            for cell in (column.header, *column.cells):
+                if isinstance(cell, Text):
+                    cell.plain = spelt_out(cell.plain, options.encoding)
+        if self.box and options.ascii_only:
+            self.box = _ASCII_RULE  # rich's own choice is a frame, which needs more room
         widths = [
             max(cell_len(str(cell)) for cell in (column.header, *column.cells))
             for column in self.columns
@@ -243,8 +254,9 @@ def sensitivity_table(found: Sequence[Sensitivity]) -> RenderableType:
 
 
 def as_text(renderable: Any) -> str:
-    """What rich would print, without colour."""
-    console = Console(file=io.StringIO(), width=100, force_jupyter=False, color_system=None)
+    """What rich would print to standard output, without colour."""
+    stream = io.TextIOWrapper(io.BytesIO(), getattr(sys.stdout, "encoding", None) or "utf-8")
+    console = Console(file=stream, width=100, force_jupyter=False, color_system=None)
     with console.capture() as captured:
         console.print(renderable)
     return "\n".join(line.rstrip() for line in captured.get().splitlines())
