@@ -34,4 +34,5 @@ def test_only_what_a_code_page_lacks_is_spelt_out(encoding, expected, monkeypatc
 def test_a_script_needs_do_nothing_for_it():
     script = "from bo_sps_bluesky import InputError; print(InputError('2\\u03c3'))"
     environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
-    assert subprocess.check_output([sys.executable, "-c", script], env=environment) == b"2sigma\n"
+    output = subprocess.check_output([sys.executable, "-c", script], env=environment)
+    assert output.splitlines() == [b"2sigma"]
