@@ -38,7 +38,11 @@ fit = ["G"]
 name = "substrate"
 k = "{MARK}"  # a starting value, such as "10 W/(m K)". For a crystal, give kr and kz instead
 C = "{MARK}"  # volumetric heat capacity, such as "1.6 MJ/(m^3 K)"
+uncertainty = {{ C = "3 %" }}  # assumed: the 2 sigma of that heat capacity
 fit = ["k"]
+
+[bench]  # assumed: the 2 sigma of the spot radii and of the offsets
+uncertainty = {{ spot_scale = "2 %", offset_scale = "0.5 %" }}
 """
 
 
