@@ -169,6 +169,12 @@ def test_methods_describe_each_stack(result):
     assert all(f"/ {name} (semi-infinite" in words for name in (LAYER, "sapphire"))
 
 
+def test_further_assumptions_are_named_in_words(result):
+    causes = ["surface_layer", "ellipse", "spot", "high_pass"]
+    many = replace(result, assumptions=[Assumption(cause, f"About {cause}.") for cause in causes])
+    assert "what else the data cannot rule out: AC coupling." in " ".join(repr(many).split())
+
+
 def test_assumptions_reach_the_report_the_tables_and_the_methods(result, tmp_path):
     kc, ka = result[f"{LAYER}.kc"], result[f"{LAYER}.ka"]
     widths = {kc.name: 3 * kc.uncertainty, ka.name: None}

@@ -17,6 +17,7 @@ from .._inference.sensitivity import HIGH, LOW, Sensitivity
 from .._results.diagnosis import MEANINGS
 from .._results.estimate import Estimate
 from .._results.result import Alternative, FitValues
+from .names import fault_name
 
 _ASCII_RULE = box.Box(str(box.SIMPLE_HEAD).replace("─", "-"), ascii=True)
 
@@ -165,14 +166,20 @@ def exact_inputs_in_words(result: FitValues) -> str:
         f"{moved:.2g} % for {name}" + (" (the spot's axis ratio)" if ".ellipse_" in name else "")
         for name, moved in result.exact_inputs.items()
     )
-    advice = "State the uncertainty of each."
+    advice = "State the uncertainty of each of these inputs."
     return listed and f"An error of 1 % would change a fitted value by {listed}. {advice}"
+
+
+def _the_rest(causes: Iterable[str]) -> str:
+    """One sentence for the causes that are not described in full, or ""."""
+    names = "; ".join(map(fault_name, dict.fromkeys(causes)))
+    return names and f"The report describes what else the data cannot rule out: {names}."
 
 
 def reasons_of(result: FitValues, most: int | None = None) -> list[tuple[str, str]]:
     """What the verdict rests on, each with its label, and at `most` so many unchecked in full."""
     first = result.unchecked[:most]
-    rest = ", ".join(dict.fromkeys(d.cause for d in result.unchecked[len(first) :]))
+    rest = _the_rest(each.cause for each in result.unchecked[len(first) :])
     return [
         *(
             ("corrected" if d.corrected else "found", d.message)
@@ -180,7 +187,7 @@ def reasons_of(result: FitValues, most: int | None = None) -> list[tuple[str, st
             if d not in result.unchecked
         ),
         *(("unchecked", diagnosis.message) for diagnosis in first),
-        *([("unchecked", f"Also {rest}: see the report.")] if rest else []),
+        *([("unchecked", rest)] if rest else []),
     ]
 
 
@@ -189,8 +196,8 @@ def assumptions_of(result: FitValues, most: int | None = None) -> list[tuple[str
     said = {diagnosis.message for diagnosis in result.unchecked}
     listed = [each for each in result.assumptions if each.message not in said]
     rows = [("assumption", each.message) for each in listed[:most]]
-    rest = ", ".join(each.cause for each in listed[len(rows) :])
-    return rows + ([("assumption", f"Also {rest}: see the report.")] if rest else [])
+    rest = _the_rest(each.cause for each in listed[len(rows) :])
+    return rows + ([("assumption", rest)] if rest else [])
 
 
 def notes_of(result: FitValues) -> list[tuple[str, str]]:
