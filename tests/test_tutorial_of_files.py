@@ -21,3 +21,7 @@ def test_the_tutorial_runs_without_the_cell_that_it_says_to_skip(tmp_path, monke
     exec("\n".join([code[0], *code[2:]]), names := {})
     assert names["result"]["sapphire.k"].value == pytest.approx(35, rel=0.02)
     assert Path("sapphire-fits.pdf").stat().st_size
+
+    last = "".join(cells[-1]["source"])
+    exec(last.split("```python")[1].split("```")[0], names)  # the example with arrays
+    assert names["from_arrays"]["sapphire.k"].value == pytest.approx(35, rel=0.05)
