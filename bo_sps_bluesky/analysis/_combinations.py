@@ -111,4 +111,4 @@ def about_combinations(combinations: dict[str, Estimate]) -> Iterator[str]:
         digits = max(2, math.ceil(-math.log10(fraction)) + 1)
         parts.append(f"{name} = {estimate.value:.{digits}g} ± {float(f'{100 * fraction:.2g}'):g} %")
     if parts:
-        yield f"The data do determine these combinations, in SI units: {'; '.join(parts)}."
+        yield f"However, the data determine these combinations, in SI units: {'; '.join(parts)}."

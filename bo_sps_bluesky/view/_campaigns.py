@@ -45,7 +45,7 @@ class Campaigns:
                 return Campaign.load(self._catalog, name, executor=1, progress=False)
 
         self._start.disabled, self._drawn.children = True, []
-        self._message.say("Reading it, and fitting each run that has no result…", "note")
+        self._message.say("Reading the runs, and fitting each that has no result…", "note")
         session.in_background(session.shared.reader, load, self._draw, self._end)
 
     def _draw(self, campaign: Campaign) -> None:

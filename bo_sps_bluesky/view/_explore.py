@@ -23,7 +23,7 @@ _ABOUT = (
 )
 _ABOUT_SENSITIVITY = (
     "The relative change of the signal for a relative change of the parameter. Fitted parameters "
-    "are solid. This signal cannot tell apart two parameters whose curves have the same shape."
+    "are solid. This signal cannot distinguish two parameters whose curves have the same shape."
 )
 
 

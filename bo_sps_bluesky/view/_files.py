@@ -50,7 +50,7 @@ def _drafted(folder: Path, root: Path) -> tuple[Job, str]:
     if outside := next((x for x in links if not x.resolve().is_relative_to(root)), None):
         raise InputError(
             f"{outside} leads outside {root}, and the workbench reads only under that folder. "
-            "Start it on a folder that holds the data themselves."
+            "Start it on a folder that contains the data files."
         )
     found = draft(folder)
     return Job(folder / "job.toml", root, "").with_text(found.text), render("draft", found)
@@ -69,7 +69,7 @@ class Files:
         self._origins = html(**marked("draft"))
         self._n_drafted = -1
         self._before: Job | None = None
-        self._undo = button("Back to the job before", self._go_back, visible=False)
+        self._undo = button("Return to the previous job", self._go_back, visible=False)
         self._text = TextAreaInput(rows=24, max_length=4_000_000, visible=False, margin=0)
         self._text.update(sizing_mode="stretch_width", **marked("job text"))
         self._text.stylesheets = ["textarea.bk-input { font-family: monospace; }"]
@@ -80,7 +80,7 @@ class Files:
         self._editor = pile(
             self._status.view,
             self._data,
-            heading("Stack, from the top down"),
+            heading("Layers, from the top down"),
             self._stack.view,
             heading("Sample"),
             self._sample.view,
@@ -111,7 +111,7 @@ class Files:
             choices += [
                 self._jobs,
                 button("Open", lambda: self._open(root, is_stack_only=False)),
-                button("Take its stack", lambda: self._open(root, is_stack_only=True)),
+                button("Copy its layers", lambda: self._open(root, is_stack_only=True)),
             ]
         self.view.children.insert(0, flow(*choices, self._undo))
 
@@ -188,7 +188,7 @@ class Files:
         self._data.visible = not job.runs
         self._origins.visible = self._n_drafted == session.n_opened
         if is_unfilled or of_stack or of_data:
-            advice = "Fill in each red box that holds a question mark." if is_unfilled else ""
+            advice = "Fill in each red box that contains a question mark." if is_unfilled else ""
             self._status.say("\n".join(filter(None, (advice, of_data, of_stack))))
         else:
             found = session.measurements()

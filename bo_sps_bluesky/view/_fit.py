@@ -21,7 +21,7 @@ class _Fitting:
     def __init__(self, job: Job, closing: threading.Event) -> None:
         self.job, self._closing = job, closing
         self.n_evaluations, self.is_stopped = 0, False
-        self.stage, self._start = "Waiting for other work", time.monotonic()
+        self.stage, self._start = "Waiting for another task to finish", time.monotonic()
 
     def _count(self) -> None:
         if self.is_stopped or self._closing.is_set():
@@ -59,7 +59,10 @@ class Fit:
         self._bar = html(render("progress"), visible=False)
         self._about = html()
         self._relative = download(
-            session, "Download it with relative paths", lambda: self._job_file(False), self._message
+            session,
+            "Download the job with relative paths",
+            lambda: self._job_file(False),
+            self._message,
         )
         self._full = download(
             session, "Download the job", lambda: self._job_file(True), self._message
@@ -79,7 +82,7 @@ class Fit:
     def _accepted(self) -> Job:
         """The job, if it holds all that the user has typed."""
         if names := ", ".join(dict.fromkeys(self._session.refused.values())):
-            raise InputError(f"Correct the value that was refused first: {names}.")
+            raise InputError(f"First correct the value that was refused: {names}.")
         return self._session.current()
 
     def _job_file(self, with_full_paths: bool) -> Callable[[], tuple[str, bytes]]:

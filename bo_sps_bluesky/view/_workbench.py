@@ -61,7 +61,7 @@ class Workbench:
         return (
             f'<iframe src="{url}" title="BO-SPS workbench" '
             'style="width: 100%; height: 820px; border: 1px solid #ccc"></iframe>'
-            f'<a href="{url}" target="_blank" rel="noreferrer">Open it in a tab of its own</a>'
+            f'<a href="{url}" target="_blank" rel="noreferrer">Open it in a new tab</a>'
         )
 
 

@@ -66,7 +66,7 @@ def test_unneeded_layer_is_not_preferred():
         ([DATA], "at least two"),
         ("job.toml", "at least two"),
         ([PLAIN, LAYERED], "a Sample has no data"),
-        ([DATA, replace(DATA, datasets=DATA.datasets[1:])], "do not hold the same data"),
+        ([DATA, replace(DATA, datasets=DATA.datasets[1:])], "do not contain the same data"),
         ([DATA, "missing.toml"], "missing.toml"),
     ],
 )

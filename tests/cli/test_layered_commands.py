@@ -39,7 +39,7 @@ def test_compare_names_the_job_that_the_data_prefer(run):  # noqa: F811
     assert Path("residuals.png").stat().st_size
     code, _, err = run("compare", jobs[1], FILM / "witness.toml")
     assert code == 1
-    assert "do not hold the same data" in err
+    assert "do not contain the same data" in err
 
 
 def test_stored_campaign_gives_its_table_and_its_figure(run):  # noqa: F811

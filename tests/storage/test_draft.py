@@ -102,6 +102,7 @@ def test_the_stack_to_fill_in_fits_once_it_is_filled_in(tmp_path):
         text = text.replace(f'{key} = "?"', f"{key} = {value!r}")
     path.write_text(text)
     assert load_job(path)[0].sample.fitted() == ["film.G", "substrate.k"]
+    assert {"substrate.C", "bench.spot_scale"} <= set(load_job(path)[0].sample.inputs())
 
 
 @pytest.mark.parametrize(
@@ -305,7 +306,7 @@ def test_a_name_stays_text_in_the_job(tmp_path):
 def test_copies_and_other_samples_get_a_warning(tmp_path):
     job = drafted(tmp_path, {"glass.csv": trace(), "quartz.txt": trace().replace(",", "\t")})
     assert "(glass, quartz), but a job has one sample" in job.warnings[1]
-    assert "glass.csv, quartz.txt hold the same numbers" in job.warnings[2]
+    assert "glass.csv, quartz.txt contain the same numbers" in job.warnings[2]
 
 
 def test_the_command_drafts_a_job_and_passes_its_options_on(tmp_path):

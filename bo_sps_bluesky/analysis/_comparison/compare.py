@@ -48,8 +48,9 @@ def compare(
 ) -> Comparison:
     """Fit several descriptions of the same data, and say which of them the data prefer.
 
-    They are ranked by -2 ln(evidence), the score on which `fit` chooses among faults. It counts
-    how well a description fits, and a penalty for each parameter that the data had to determine.
+    They are ranked by -2 ln(evidence), the score on which `fit` chooses among faults. It
+    measures how well a description fits, and adds a penalty for each parameter that the data had
+    to determine.
 
     Parameters
     ----------
@@ -93,7 +94,7 @@ def compare(
     first, *others = named
     if different := [name for name in others if readings[name] != readings[first]]:
         raise InputError(
-            f"{first} and {different[0]} do not hold the same data, so their scores cannot be "
+            f"{first} and {different[0]} do not contain the same data, so their scores cannot be "
             "compared. Name the same files in each, with the same columns, range and use"
         )
     return Comparison.of({name: fit(job) for name, job in jobs.items()})

@@ -80,7 +80,7 @@ class Comparison:
         if self.preferred:
             sentences = [
                 f"The data prefer {best}: its score is lower than that of {second} by "
-                f"{self.scores[second]:.1f}, and {DECISIVE:g} decides."
+                f"{self.scores[second]:.1f}, and a difference of {DECISIVE:g} is decisive."
             ]
         else:
             sentences = [
@@ -90,11 +90,11 @@ class Comparison:
             if disputed := list(self._disputed()):
                 sentences.append(
                     f"They differ in {listed(disputed)} by more than the smaller 2σ. Report that "
-                    "spread, or decide from what else you know of the sample."
+                    "difference, or decide from other knowledge of the sample."
                 )
         if self.results[best].verdict == "suspect":
             sentences.append(
-                f"The fit of {best} is itself suspect, so none of these descriptions may be right."
+                f"The fit of {best} is itself suspect, so all of these descriptions may be wrong."
             )
         return " ".join(sentences)
 

@@ -70,7 +70,7 @@ class Design:
     warnings : list of str
         The reasons for `unmet`, and what to do.
     combinations : dict of str to Estimate, optional
-        The products of powers that will be known of the parameters that will have no value.
+        Products of powers of the undetermined parameters that the data will determine.
 
     Examples
     --------
@@ -235,12 +235,12 @@ def _about_target(name: str, estimate: Estimate, allowed: float, budget: float) 
         inputs = {source: share for source, share in estimate.budget.items() if source != "noise"}
         worst = max(inputs, key=inputs.__getitem__)
         yield (
-            f"{name} will miss the target however long you average: the inputs alone give "
-            f"{floor / allowed:.1f} times as much. Calibrate {worst} better."
+            f"{name} will miss the target however long you average, because the inputs alone give "
+            f"{floor / allowed:.1f} times the target's uncertainty. Calibrate {worst} better."
         )
     elif estimate.uncertainty > allowed:
         needed = budget * noise**2 / (allowed**2 - floor**2)
-        yield f"{name} will miss the target in this time: it needs about {needed:.0f} s."
+        yield f"{name} will miss the target in the time allowed: it needs about {needed:.0f} s."
 
 
 def _outcome(
@@ -263,13 +263,14 @@ def _outcome(
     warnings = list(about_undetermined(solution, findings)) if unmet else []
     warnings += [*about_combinations(combinations), *about_temperature(sample)]
     warnings += [
-        f"{name} has no value for the rough sample as it is."
+        f"{name} is not defined at the sample's approximate values."
         for name in unmet
         if name not in findings.undetermined
     ]
     if unmet and any(layer.kc == layer.ka and layer.kc for layer in sample.layers):
         warnings.append(
-            "The rough sample is isotropic, so it has no axis: give it a rough anisotropy."
+            "With these approximate values the sample is isotropic, so it has no axis. "
+            "Give different approximate values for kc and ka."
         )
     expected = {name: findings.parameters[name] for name in fractions if name not in unmet}
     spent = limits.time_for(recipe.steps)
@@ -356,7 +357,7 @@ def design(
         face,
     )
     if len(steps) < 2 or not steps[0].has_setting_of(steps[-1]):
-        found.warnings.append("There is no time for the steps by which a recipe checks itself.")
+        found.warnings.append("The time is too short to add the steps that check for faults.")
     return found
 
 

@@ -57,11 +57,13 @@ class DesignLimits(Value):
     18.0
     """
 
-    spots: tuple[Spot, ...] = Field(min_length=1, max_length=20, description="the radii on offer")
+    spots: tuple[Spot, ...] = Field(
+        min_length=1, max_length=20, description="the available spot radii"
+    )
     lowest_frequency: Frequency = Field(default=10.0, ge=0.01)
     highest_frequency: Frequency = 1e7
     largest_offset: Length = Field(default=100e-6, ge=0, le=0.1)
-    power: Power = Field(gt=0, description="the most that the pump may give while on")
+    power: Power = Field(gt=0, description="the largest allowed power of the pump while it is on")
     absorptance: Annotated[float, Field(gt=0, le=1), in_units("")] = Field(
         default=0.1, description="the fraction of the pump's power that heats the sample"
     )
@@ -69,9 +71,9 @@ class DesignLimits(Value):
         description="rms temperature noise in one of 1024 bins after averaging for one second"
     )
     largest_rise: Annotated[float, Field(gt=0), in_units("K")] = Field(
-        default=10.0, description="the power is turned down to keep the sample within this"
+        default=10.0, description="the largest allowed temperature rise"
     )
-    shortest_step: Duration = Field(default=0.5, gt=0, description="the least averaging time")
+    shortest_step: Duration = Field(default=0.5, gt=0, description="the shortest averaging time")
     overhead: Duration = Field(default=0.0, ge=0, description="time to move between two steps")
     spot_uncertainty: Annotated[float, Field(ge=0, lt=1), in_units("")] = Field(
         default=0.0, description="the relative 2σ of the spots' radii"
@@ -79,12 +81,16 @@ class DesignLimits(Value):
     offset_uncertainty: Annotated[float, Field(ge=0, lt=1), in_units("")] = Field(
         default=0.0, description="the relative 2σ of the offset's scale"
     )
-    ambient: Ambient | None = Field(default=None, description="for samples that state none")
+    ambient: Ambient | None = Field(
+        default=None, description="the medium above samples that state none"
+    )
     far_face: bool = Field(default=False, description="whether the probe can read a plate's back")
     background: Annotated[float, Field(ge=0, le=10), in_units("")] = Field(
-        default=BACKGROUND_SHARE, description="the backgrounds' time over the waveforms'"
+        default=BACKGROUND_SHARE, description="the backgrounds' time divided by the waveforms'"
     )
-    witness: Witness | None = Field(default=None, description="what a witness has refined")
+    witness: Witness | None = Field(
+        default=None, description="the inputs that were refined on a witness"
+    )
 
     def time_for(self, steps: Sequence[Step]) -> float:
         """The seconds that some steps take, with their backgrounds and all the moving."""

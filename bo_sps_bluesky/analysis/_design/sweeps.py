@@ -30,18 +30,18 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False)
 class SweepForecast:
-    """What a fit of some sweeps should give if the rough sample is right.
+    """What a fit of some sweeps should give if the sample's values are right.
 
     `forecast_sweeps` makes one.
 
     Attributes
     ----------
     expected : dict of str to Estimate
-        The rough values of what is fitted and of what follows from it, with the 2σ to expect.
+        The approximate values of the fitted and derived parameters, with the 2σ to expect.
     undetermined : list of str
-        The names that will have no value.
+        The parameters that the data will not determine.
     combinations : dict of str to Estimate
-        The products of powers of those that will be known, in SI units.
+        Products of powers of those parameters that the data will determine, in SI units.
     sensitivities : list of Sensitivity
         Against frequency, for the phase or the amplitude of each sweep.
     warnings : list of str
@@ -91,7 +91,7 @@ def forecast_sweeps(
     Parameters
     ----------
     sample : Sample or path
-        The stack, with rough values for what is fitted and the uncertainties of its inputs.
+        The stack, with approximate values of the fitted parameters, and the inputs' uncertainties.
     sweeps : PlannedSweep, or a list of them
         Those that will be fitted together.
     axes : 3 × 3 array_like, optional
@@ -104,7 +104,7 @@ def forecast_sweeps(
     Raises
     ------
     InputError
-        If nothing is marked to be fitted, or `sweeps` holds anything else.
+        If nothing is marked to be fitted, or `sweeps` contains anything else.
 
     Examples
     --------

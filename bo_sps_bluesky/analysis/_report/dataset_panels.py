@@ -92,7 +92,7 @@ class DatasetPanels:
 
     def __init__(self, result: FitValues, parameter: str | None = None) -> None:
         if not result.curves:
-            raise InputError("this result holds no curves: fit the run again to plot it")
+            raise InputError("this result contains no curves: fit the run again to plot it")
         self.result, self._parameter = result, parameter
         self._changed: dict[tuple[int, Change], dict[int, Array]] = {}
         if parameter is not None:

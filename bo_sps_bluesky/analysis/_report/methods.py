@@ -145,7 +145,7 @@ def _model(result: FitValues) -> Iterator[str]:
     if result.other_samples:
         yield f"The stacks were: {'; '.join(map(_stack, _samples(result)))}."
         if shared := result.provenance.shared:
-            yield f"Several measurements had in common {_named(shared)}."
+            yield f"Several measurements shared {_named(shared)}."
     else:
         yield f"The stack was {_stack(sample)}."
     ambient = result.provenance.conditions.get("ambient") or [sample.ambient]
@@ -257,7 +257,7 @@ def _left_out(result: FitValues) -> Iterator[str]:
         n for each in result.diagnoses if each.cause == "odd_dataset" for n in each.datasets
     }
     for name in dict.fromkeys(result.provenance.left_out):
-        reason = "contradicted the other data" if name in outliers else "held no usable signal"
+        reason = "contradicted the other data" if name in outliers else "contained no usable signal"
         yield f'The dataset "{name}" was left out, because it {reason}.'
 
 

@@ -53,7 +53,7 @@ class FitCallback:
         try:
             self._router(name, document)
         except Exception:  # such as the documents of a run that began before the subscription
-            _log.debug("a document was passed over", exc_info=True)
+            _log.debug("a document was skipped", exc_info=True)
 
     def _follow_run(self, _: str, start: Any) -> tuple[list[Any], list[Any]]:
         if RunHeader.kind_of(start) != "measurement":

@@ -35,12 +35,13 @@ def _about_sharing(space: Space) -> Iterator[str]:
         )
         return
     yield (
-        f"Different stacks were fitted together. They shared {', '.join(shared)}. Layers of one "
-        "name are one layer: rename a layer that differs, or list a parameter in options.separate."
+        f"Different stacks were fitted together. They shared {', '.join(shared)}. Layers with "
+        "the same name are treated as one layer. If they differ, rename one of them, or list a "
+        "parameter in options.separate."
     )
     if space.moved < space.uncertain:
         yield (
-            "With refine_inputs = false, a reference cannot narrow the inputs that it shares with "
+            "With refine_inputs = false, a reference cannot refine the inputs that it shares with "
             "the sample. Remove that option to use the reference fully."
         )
 

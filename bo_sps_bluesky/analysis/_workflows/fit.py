@@ -68,8 +68,8 @@ def fit(
     ----------
     data : run, path, Measurement, or a list of these
         A stored run such as `catalog[-1]`, the path of a job file or an exported run, or data
-        that are already in arrays. Their order does not matter. Their stacks may differ: layers
-        of one name are then one layer, and the bench is shared.
+        that are already in arrays. Their order does not matter. Their stacks may differ:
+        layers with the same name are then one layer, and the bench is shared.
     sample : Sample or path, optional
         Replaces the sample that was recorded with them. A run's calibrations still apply.
 

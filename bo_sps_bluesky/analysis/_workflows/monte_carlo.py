@@ -102,7 +102,9 @@ def _batch(measurements: list[Measurement], seed: int, draws: range) -> list[dic
 def check_draws(draws: int) -> None:
     """Raise for a number of draws that would take days and not improve the estimate."""
     if draws > _MOST_DRAWS:
-        raise InputError(f"Monte Carlo takes at most {_MOST_DRAWS:,} draws, and 1000 are plenty")
+        raise InputError(
+            f"Monte Carlo takes at most {_MOST_DRAWS:,} draws, and 1000 are usually enough"
+        )
 
 
 def monte_carlo(
@@ -148,7 +150,9 @@ def monte_carlo(
     (10, 0)
     """
     if not result.models or not result.parameters:
-        raise InputError("Monte Carlo needs a fit just made, and one that determined something")
+        raise InputError(
+            "Monte Carlo needs a new result, not a stored one, with a determined value"
+        )
     if draws < 10 or seed < 0:
         raise InputError("Monte Carlo needs at least 10 draws, and a seed that is not negative")
     check_draws(draws)

@@ -58,9 +58,9 @@ class Objective:
     Attributes
     ----------
     parameters : lmfit.Parameters
-        Every parameter of the sample and the bench, in SI units and degrees, at our own best fit.
-        The fitted parameters have `vary` set, and the constraints are expressions. All are
-        bounded: where the sample states no bounds, a positive value may change 30-fold.
+        Every parameter of the sample and the bench, in SI units and degrees, at the values that
+        `fit` finds. The fitted parameters have `vary` set, and the constraints are expressions. All
+        are bounded. If the sample states no bounds, a positive value may change by a factor of 30.
     names : dict of str to str
         lmfit's name for each parameter: "quartz.kc" is "quartz_kc", "Al.G[a]" is "Al_G_a".
 

@@ -99,7 +99,7 @@ def _sorted_by_role(waveforms: tuple[Waveform, ...], layer: Layer) -> dict[str, 
 
 def _opened(joint: FitResult) -> tuple[StepList, Layer, list[str]]:
     if len(joint.models) != 1 or any(d.axes != IDENTITY for d in joint.measurements[0].datasets):
-        raise FitError("the step-by-step method takes one run, freshly fitted, with no axes given")
+        raise FitError("the step-by-step method needs a new fit of one run, with no axes given")
     given = joint.measurements[0].sample  # the paper holds the inputs at their stated values
     model = joint.models[0].with_values({n: given.parameters()[n] for n in given.inputs()})
     layer = measured_layer(model)

@@ -156,7 +156,7 @@ def stepwise(data: FitResult | Source | Iterable[Source]) -> StepwiseResult:
     Parameters
     ----------
     data : FitResult, or whatever `fit` takes
-        The joint fit supplies the start and the bench's faults.
+        The joint fit supplies the starting values and the bench's faults.
 
     Returns
     -------
@@ -184,14 +184,14 @@ def stepwise(data: FitResult | Source | Iterable[Source]) -> StepwiseResult:
         try:
             equations = _Equations(problem, plan, z, windows)
         except np.linalg.LinAlgError:
-            raise FitError("the steps cannot be told apart with these waveforms") from None
+            raise FitError("these waveforms do not determine the steps independently") from None
         move = equations.moves @ equations.step
         sigma = np.sqrt(np.diag(equations.errors(problem, equations.moves).noise))
         z = z + move / max(1.0, 2 * np.abs(move).max())
         if np.all(np.abs(move) <= 0.05 * sigma + 1e-7):
             break
     else:
-        raise FitError("the steps do not settle on one tensor: use the joint fit")
+        raise FitError("the steps do not converge to one tensor: use the joint fit")
 
     def estimates(at: Array, moves: Array) -> dict[str, Estimate]:
         found = summarise(space, at, equations.errors(problem, moves)).parameters

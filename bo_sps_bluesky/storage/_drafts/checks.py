@@ -69,7 +69,7 @@ def doubts_about_folder(
 ) -> Iterator[str]:
     """Warnings about what was assumed, and about files that may not belong together."""
     if assumed := [file.file for file in files if file.origin("offset") == "assumed"]:
-        yield f"No offset is stated for {some_of(assumed)}, so the beams are taken to overlap."
+        yield f"No offset is stated for {some_of(assumed)}, so the beams are assumed to overlap."
     if len(names := _sample_names(surveys)) > 1:
         yield (
             f"The names begin differently ({some_of(names)}), but a job has one sample. "
@@ -79,12 +79,14 @@ def doubts_about_folder(
     for found in (found for found in surveys if found.fingerprint):
         copies[found.fingerprint].append(found.file)
     for same in (same for same in copies.values() if len(same) > 1):
-        yield f"{some_of(same)} hold the same numbers. A copy would count as a second measurement."
+        yield (
+            f"{some_of(same)} contain the same numbers. A copy would count as a second measurement."
+        )
     if references := {
         file.value("reference") for file in files if file.origin("reference") == "name"
     }:
         yield (
-            f"{some_of(sorted(references))} was taken for the phase of the pump. "
+            f"{some_of(sorted(references))} was interpreted as the phase of the pump. "
             "If it is a measurement of a reference sample, move it out of the folder."
         )
     stated = {file.value("temperature") for file in files} - {None}

@@ -37,7 +37,9 @@ def _names(folder: Path, skipped: dict[str, str]) -> list[str]:
         inside = Path(root).relative_to(folder)
         names += [(inside / x).as_posix() for x in files if not x.startswith((".", "~$"))]
         if len(names) > _MOST_FILES:
-            raise InputError(f"{folder}: it has over {_MOST_FILES:,} files: draft a smaller folder")
+            raise InputError(
+                f"{folder}: it has more than {_MOST_FILES:,} files: draft a smaller folder"
+            )
     return sorted(names, key=natural_order)
 
 
@@ -94,7 +96,7 @@ class Surveyor:
                 _DATA.search(file)
                 or any(c.origin == "name" and c.value for c in read_name(file).clues)
             ):
-                return "it holds no table of numbers that can be read"
+                return "it contains no table of numbers that can be read"
             found.problem = str(error)
             return found
         if reason := _why_no_measurement(table):

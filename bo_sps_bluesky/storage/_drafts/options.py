@@ -31,7 +31,9 @@ class Options:
 
     def __init__(self, shared: Mapping[str, Any]) -> None:
         if "file" in shared:
-            raise InputError("file: is found in the folder, and cannot be given")
+            raise InputError(
+                "file: this key cannot be given, because the files are found in the folder"
+            )
         self._values: dict[str, dict[str, tuple[Any, Any]]] = {}
         for key, given in shared.items():
             if given is not None:

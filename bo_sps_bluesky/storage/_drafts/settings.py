@@ -87,7 +87,7 @@ def _complete(file: DraftFile, found: Survey, has_temperatures: bool) -> None:
     if "pump_spot" in settings:
         settings.pop("spot", None)
     if kind != "scan":
-        note = f"assumed: {_UNSTATED}, so the beams are taken to overlap"
+        note = f"assumed: {_UNSTATED}, so the beams are assumed to overlap"
         settings.setdefault("offset", DraftSetting(["0 um", "0 um"], "assumed", note))
     if has_temperatures:
         settings.setdefault("temperature", missing("other files state one, but this does not"))

@@ -96,7 +96,7 @@ def _offset(found: Survey) -> DraftSetting | None:
         and "x" not in clues[0].text.lower()
         and clues[0].origin != "pattern"
     ):
-        note += ", taken along x"
+        note += ", assumed to be along x"
     return DraftSetting(value, cast(Origin, clues[0].origin), note)
 
 

@@ -133,7 +133,7 @@ def fit_law(
     measured, freedom = values[known], int(known.sum()) - len(own)
     if freedom < 0:
         raise InputError(
-            f"law: {len(own)} parameters need as many points, and {name} has a value at "
+            f"law: {len(own)} parameters need at least as many points, but {name} has a value at "
             f"{known.sum()}"
         )
     # An error that the points share is a factor. Taken as a sum, it would bias the law downwards.

@@ -47,7 +47,7 @@ class Series(SeriesValues):
     """
 
     def fit_law(self, law: str, /, **starts: float) -> "Law":
-        """Fit a formula to one column. Errors that the points share do not average down.
+        """Fit a formula to one column. Averaging does not reduce errors that the points share.
 
         Parameters
         ----------
