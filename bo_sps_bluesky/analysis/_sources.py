@@ -80,7 +80,7 @@ def _about_joining(measurements: list[Measurement]) -> Iterator[str]:
     if len(names) > 1 and len(stacks) == 1:
         listed = ", ".join(f"{name!r:.60}" for name in names[:6])
         yield (
-            f"Samples of different names were taken as one: {listed}. To fit each by itself, use "
+            f"Samples of different names were treated as one: {listed}. To fit each by itself, use "
             "--each or fit_each."
         )
     seen: list[Any] = [
@@ -88,7 +88,7 @@ def _about_joining(measurements: list[Measurement]) -> Iterator[str]:
     ]
     seen += [((m.uid,),) for m in measurements if m.uid]
     if len(set(seen)) < len(seen):
-        yield "The same data are here twice, which makes their noise seem smaller than it is."
+        yield "The same data were given twice, which makes their noise seem smaller than it is."
 
 
 def gather(

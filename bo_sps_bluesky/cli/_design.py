@@ -10,7 +10,7 @@ from ._output import AsJson, inputs_of, print_json, save_figure
 
 app = typer.Typer()
 
-_SampleFile = Annotated[Path, typer.Argument(help="A sample file with rough values.")]
+_SampleFile = Annotated[Path, typer.Argument(help="A sample file with approximate values.")]
 
 
 @app.command()
@@ -27,7 +27,8 @@ def sensitivity(
     points: Annotated[int, typer.Option(help="The sweep's number of frequencies.")] = 40,
     noise: Annotated[str, typer.Option(help="Its rms noise of the phase, in degrees.")] = "0.1",
     use: Annotated[
-        Literal["phase", "amplitude", "both"], typer.Option(help="What will be fitted of it.")
+        Literal["phase", "amplitude", "both"],
+        typer.Option(help="Which part of the sweep will be fitted."),
     ] = "phase",
     parameters: Annotated[
         list[str] | None, typer.Option("--parameter", help="May be repeated. Default: all.")

@@ -24,7 +24,7 @@ def run_plan(catalog: Any, plan: Any, *, table: bool = True) -> tuple[str, ...]:
         if engine.state == "paused":  # and not idle, as when the run had just ended
             engine.abort("Ctrl-C")
         raise BoSpsError(
-            f"stopped with the light off. The data measured so far are in {catalog.location}"
+            f"stopped with the lasers off. The data measured so far are in {catalog.location}"
         ) from None
 
 

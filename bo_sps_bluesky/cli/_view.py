@@ -20,7 +20,9 @@ def view(
     catalog: Annotated[
         str | None, typer.Option(metavar="DIR", help="A catalog's folder, or a Tiled server's URL.")
     ] = None,
-    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes a free one.")] = 0,
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, help="The port. With 0, any free port is used.")
+    ] = 0,
     browser: Annotated[bool, typer.Option(help="Open the page in your browser.")] = True,
 ) -> None:
     """Explore, fit and browse in a browser. Prints the page's address, and runs until Ctrl-C."""

@@ -109,7 +109,7 @@ class _Campaign:
         check_steps(self.bench, self.recipe.steps if self.recipe else ())
         if self.bench.catalog is None:
             raise InputError(
-                "a campaign keeps its place in the catalog: call bench.use_catalog(catalog)"
+                "a campaign stores its progress in the catalog: call bench.use_catalog(catalog)"
             )
 
     def _done(self, catalog: Any) -> dict[tuple[float, ...], str]:

@@ -229,7 +229,7 @@ def test_calibrate_bench_runs_what_is_missing_old_or_outdated_and_no_more(story,
         return [each.kwargs["plan_name"] for each in plan if each.command == "open_run"]
 
     assert due() == []
-    assert "none is old" in capsys.readouterr().out
+    assert "up to date" in capsys.readouterr().out
     assert due("zero") == ["align_beams"]
     assert due("offset map") == ["calibrate_offset", "calibrate_reference"]
     assert due(spots=["8 um", "18 um"]) == ["knife_edge", "calibrate_reference"]

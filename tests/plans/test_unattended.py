@@ -183,7 +183,7 @@ def test_retries_are_bounded(night, retries):
 
 def test_link_that_does_not_return_ends_the_campaign(night):
     night.once(lambda: night.stall_labone(1e6))
-    with pytest.raises(InstrumentError, match=r"(?s)^pwa: .*did not return within"):
+    with pytest.raises(InstrumentError, match=r"(?s)^pwa: .*was not restored within"):
         night.RE(two_points(night))
     assert len(night.of_kind("start")) == 1
 

@@ -218,7 +218,7 @@ def calibrate_reference(
     is_poor = result.quality > _WORST_QUALITY and result.verdict == "suspect"
     if is_poor or zero > _WORST_ZERO * min(radii.values()):
         raise FitError(
-            "calibrate_reference: the witness does not fit as it should (residual "
+            "calibrate_reference: the witness does not fit the model (residual "
             f"{result.quality:.1f} × noise), "
             "so nothing was changed. Run calibrate_bench first"
         )

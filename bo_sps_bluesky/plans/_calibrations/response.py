@@ -28,7 +28,7 @@ def _ladder(bench: Bench) -> list[float]:
     while ladder[0] > limits.lowest_frequency and ladder[0] / RUNG >= generator.min_frequency:
         ladder.insert(0, ladder[0] / RUNG)
     if len(ladder) < 2:
-        raise InputError("calibrate_response: the generator's range is under a factor of three")
+        raise InputError("calibrate_response: the generator's frequencies span less than 3 to 1")
     # Droop is not linear, so it cannot be found from harmonics, and needs more closely spaced
     # records.
     return sorted([*ladder, *(hertz / RUNG**0.5 for hertz in ladder[1:] if hertz < _SLOW)])

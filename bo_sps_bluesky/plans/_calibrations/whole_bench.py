@@ -176,5 +176,5 @@ def calibrate_bench(
         elif due:
             uids.append((yield from run()))
     if not any(due for _, due, _, _ in work):
-        print("Every calibration is in force, and none is old.")
+        print("All calibrations are present and up to date.")
     return uids

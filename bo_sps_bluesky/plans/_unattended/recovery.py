@@ -112,5 +112,5 @@ def with_recovery(
             if not isinstance(checked, LinkError):
                 break
         else:
-            raise LinkError(f"{checked}\nThe link did not return within {sum(WAITS):g} s")
+            raise LinkError(f"{checked}\nThe connection was not restored within {sum(WAITS):g} s")
     return outcome[0]
