@@ -88,7 +88,9 @@ class LabOneEmulator(Emulator):
     def _read(self, path: str) -> Any:
         self._reach()
         if path.startswith("/zi/"):
-            return self._serial * self._is_connected if "connected" in path else self.server_name
+            if "connected" not in path:
+                return self.server_name
+            return self._serial if self._is_connected else ""
         with self.lock:
             self._run()
             value = self.nodes[self._leaf(path)]

@@ -137,8 +137,8 @@ class Doors:
         (thread := threading.Thread(target=work)).start()
         self.rig.RE(with_light(self._idle(), self.rig.bench, STEP))
         thread.join()
-        for failure in self._failures:
-            raise failure
+        if self._failures:
+            raise self._failures[0]
         assert self.rig.lit() == set()
 
 

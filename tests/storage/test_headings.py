@@ -64,8 +64,11 @@ def layouts(draw, columns, empty=None):
     names, units, cells = zip(*draw(st.permutations(table)), strict=True)
     separator = draw(st.sampled_from([",", ";", "\t"]))
     head = draw(st.sampled_from(["", "Sample 7, 2 May\n", "# LI5650\n"]))
-    head += f"# {', '.join(comment)}\n" * (style == "comment") + separator.join(names) + "\n"
-    head += (separator.join(units) + "\n") * (style == "row")
+    if style == "comment":
+        head += f"# {', '.join(comment)}\n"
+    head += separator.join(names) + "\n"
+    if style == "row":
+        head += separator.join(units) + "\n"
     return head + rows(*(np.array(c, object) for c in cells), separator=separator, form="{}")
 
 
