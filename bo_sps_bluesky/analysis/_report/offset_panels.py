@@ -8,6 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from ...core import Array, with_prefix
+from ...data.internal import Setting
 from .._objective.terms import Curve, describe_spot
 from .dataset_panels import FIT, OTHER_MODEL, DatasetPanels, data_style
 from .glyphs import literal
@@ -15,7 +16,7 @@ from .panels import Panel, Trace
 from .style import series_style
 from .variants import IsotropicInPlane, OtherSign
 
-_SAME = 0.02  # the relative difference of two settings that are drawn as one
+_SAME = 0.02  # the relative difference of two offsets that are drawn as one
 _MARKS = 9  # the number of markers along each curve of an overlay
 
 
@@ -26,11 +27,12 @@ def _is_offset(curve: Curve) -> bool:
 
 def _share_a_setting(first: Curve, second: Curve) -> bool:
     """Whether two waveforms differ in nothing but their offsets."""
-    a, b = first.dataset, second.dataset
-    is_same_place = (first.measurement, a.axes, a.probe) == (second.measurement, b.axes, b.probe)
-    return is_same_place and np.allclose(
-        np.append(a.frequency, a.spot), np.append(b.frequency, b.spot), _SAME, 0
+    # The power is left out, since the curves are normalised.
+    a, b = (
+        Setting(data.frequency, data.spot, (0.0, 0.0), data.probe, data.axes, 0.0)
+        for data in (first.dataset, second.dataset)
     )
+    return first.measurement == second.measurement and a.matches(b)
 
 
 def _groups(panels: DatasetPanels, numbers: Sequence[int]) -> list[list[int]]:
