@@ -1,5 +1,7 @@
 """A metal's conductivity from its resistivity or its sheet resistance."""
 
+import csv
+
 import numpy as np
 import pytest
 from scipy.constants import Boltzmann, e, pi
@@ -79,6 +81,23 @@ def test_a_sheet_resistance_ties_the_error_of_k_to_that_of_the_thickness():
     found = fitted(sheet_resistance=0.4, uncertainty={"thickness": "5 %"})
     thick, thin = (fitted(thickness=1e-7 * x, k=K / x).value for x in (1.005, 0.995))
     assert found.budget["Al.thickness"] == pytest.approx(5 * abs(thick - thin), rel=0.05)
+
+
+@pytest.mark.system
+def test_a_result_says_where_a_value_that_was_not_fitted_comes_from():
+    hertz, rng = np.geomspace(1e2, 1e4, 30), np.random.default_rng(0)
+    phase = np.angle(frequency_response(coated(k=K), hertz, 2e-6), deg=True)
+    sweep = Sweep(frequency=hertz, phase=phase + rng.normal(0, 1e-3, 30), spot=2e-6)
+    film = FILM | {"resistivity": 4e-8, "constraints": {"G": "50 * glass.C"}}
+    sample = Sample(layer=[film, GLASS | {"fit": ["k"]}], options={"refine_inputs": False})
+    result = fit(Measurement(sample=sample, datasets=[sweep]))
+
+    lines = [" ".join(line.split()) for line in str(result).splitlines()]
+    assert f"Al.k {K:.1f} W/(m K) (from Al.resistivity)" in lines
+    assert "Al.G 100 MW/(m² K) (from its constraint)" in lines
+    rows = {row["name"]: row for row in csv.DictReader(result.to_csv().splitlines())}
+    assert rows["Al.k"]["meaning"].endswith(", from Al.resistivity")
+    assert (float(rows["Al.G"]["value"]), rows["Al.G"]["unit"]) == (1e8, "W/(m² K)")
 
 
 @pytest.mark.parametrize(

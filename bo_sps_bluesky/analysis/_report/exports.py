@@ -6,11 +6,13 @@ import re
 from collections.abc import Iterator
 
 from ...core import disarmed
+from .._inference.quantities import unit_of
 from .._results.diagnosis import MEANINGS
 from .._results.estimate import Estimate
 from .._results.result import FitValues
 from .latex_text import latex_text
 from .names import fault_name, listed, meaning_of, split_name, symbol_of
+from .tables import origin_of
 
 
 def _unit(unit: str) -> str:
@@ -111,15 +113,18 @@ def as_csv(result: FitValues) -> str:
     )
     for name in dict.fromkeys([*_in_order(result), *result.assumed]):
         cells: list[object]
+        meaning = meaning_of(name)
         if (e := result.parameters.get(name)) is not None:
             ends = e.interval or (e.value - e.uncertainty, e.value + e.uncertainty)
             status = "fitted" if name in result.fitted else "derived"
             cells = [e.value, e.uncertainty, e.unit, *ends, status, e.is_lower_limit]
         elif name in result.assumed:
-            cells = [result.assumed[name], "", "W/(m K)", "", "", "assumed", ""]
+            cells = [result.assumed[name], "", unit_of(split_name(name)[1]), "", "", "assumed", ""]
+            if (origin := origin_of(result, name)) != "assumed":
+                meaning = f"{meaning}, {origin}"
         else:
             cells = ["", "", "", "", "", "undetermined", ""]
-        about = [result.verdict, result.simulated, meaning_of(name)]
+        about = [result.verdict, result.simulated, meaning]
         model = e.budget.get("model", "") if e else ""
         allowing = (_width_allowing(result, cause, name) for cause in causes)
         writer.writerow([disarmed(name), *cells, *about, model, *allowing])

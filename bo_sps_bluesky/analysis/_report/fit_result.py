@@ -40,7 +40,8 @@ class FitResult(FitValues):
     fitted, undetermined : list of str
         The names that were fitted, and those to which the data give no value.
     assumed : dict of str to float
-        Elements of a fitted tensor that the sample's description fixed, in W/(m K).
+        The values that the sample's description fixed, in SI units: elements of a fitted tensor,
+        a conductivity from a resistivity, and constraints that depend on nothing that was fitted.
     exact_inputs : dict of str to float
         For each input with no uncertainty, the largest change of a fitted value, in %, that an
         error of 1 % in it would cause.

@@ -12,12 +12,14 @@ from rich.segment import Segment
 from rich.table import Table
 from rich.text import Text
 
-from ...core import spelt_out
+from ...core import everyday_unit, spelt_out
+from ...physics import Layer
+from .._inference.quantities import unit_of
 from .._inference.sensitivity import HIGH, LOW, Sensitivity
 from .._results.diagnosis import MEANINGS
 from .._results.estimate import Estimate
 from .._results.result import Alternative, FitValues
-from .names import fault_name
+from .names import fault_name, split_name
 
 _ASCII_RULE = box.Box(str(box.SIMPLE_HEAD).replace("─", "-"), ascii=True)
 
@@ -135,13 +137,27 @@ def _cells(estimate: Estimate) -> tuple[str, str, str]:
     return value, f"{'at least ' if estimate.is_lower_limit else ''}{width}{ends}", unit
 
 
+def origin_of(result: FitValues, name: str) -> str:
+    """Where one of the result's `assumed` values comes from, in a few words."""
+    owner, key, _ = split_name(name)
+    for sample in (result.sample, *result.other_samples):
+        table = sample.tables().get(owner)
+        if key == "k" and isinstance(table, Layer) and table.electrical_key:
+            return f"from {owner}.{table.electrical_key}"
+        if table is not None and key in table.constraints:
+            return "from its constraint"
+    return "assumed"
+
+
 def parameter_rows(result: FitValues) -> list[tuple[str, ...]]:
     """The rows of a result's table: what was fitted, then what follows from it."""
     rows: dict[str, tuple[str, ...]] = {
         name: (name, *_cells(estimate), main_source(estimate))
         for name, estimate in result.parameters.items()
     }
-    rows |= {name: (name, f"{v:g}", "", "(assumed)", "") for name, v in result.assumed.items()}
+    for name, value in result.assumed.items():
+        factor, unit = everyday_unit(value, unit_of(split_name(name)[1]), name)
+        rows[name] = (name, f"{factor * value:.4g}", "", unit, f"({origin_of(result, name)})")
     rows |= {name: (name, "", "", "(undetermined)", "") for name in result.undetermined}
     fitted = [rows.pop(name) for name in result.fitted if name in rows]
     return [*fitted, ("derived:", "", "", "", ""), *rows.values()] if rows else fitted

@@ -59,7 +59,7 @@ class FitValues:
     """What was fitted, and what follows from it."""
     fitted: list[str]
     assumed: dict[str, float]
-    """Elements of a fitted tensor that the sample's description fixed."""
+    """Values that follow from the sample's description alone, and from nothing that was fitted."""
     undetermined: list[str]
     alternatives: list[Alternative]
     """Other samples that fit the data as well."""
