@@ -3,6 +3,7 @@ import os
 import shutil
 import sys
 import uuid
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -56,6 +57,15 @@ def lab(tmp_path, monkeypatch):
         shutil.copytree(Path(__file__).parents[1] / folder, tmp_path / folder)
     monkeypatch.chdir(tmp_path)
     return tmp_path
+
+
+@pytest.fixture(scope="session")
+def can_link(tmp_path_factory):
+    """Windows makes symbolic links only in Developer Mode, and Wine 8 silently makes none."""
+    link = tmp_path_factory.mktemp("links") / "link"
+    with suppress(OSError):
+        link.symlink_to(__file__)
+    return link.is_symlink()
 
 
 @pytest.fixture(autouse=True)

@@ -17,7 +17,6 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(CASE, tmp_path / "case"))
     shutil.copy("job.toml", "first.toml")
     shutil.copy("job.toml", "notes.png")
-    Path("link.html").symlink_to("sweep.csv")
     return Path.cwd()
 
 
@@ -46,7 +45,11 @@ def run(command):
         ("measure bench.toml job.toml --report first.toml", "is no report"),
     ],
 )
-def test_a_bad_output_is_refused_before_the_work(folder, monkeypatch, command, message):
+def test_a_bad_output_is_refused_before_the_work(folder, monkeypatch, can_link, command, message):
+    if "link.html" in command:
+        if not can_link:
+            pytest.skip("symbolic links cannot be made here")
+        Path("link.html").symlink_to("sweep.csv")
     monkeypatch.setattr("bo_sps_bluesky.storage.load_job", None)
     before = {path: path.read_bytes() for path in folder.iterdir()}
     with pytest.raises(InputError, match=message):

@@ -1,17 +1,24 @@
 import json
+import os
 import shutil
+import tempfile
 import threading
+from pathlib import Path
 
 import pytest
 
 from bo_sps_bluesky import InputError
 from bo_sps_bluesky.storage import Catalog, CatalogBusyError, StorageError
 from bo_sps_bluesky.storage._catalog import folder as _folder
+from bo_sps_bluesky.storage.internal import quick_summaries
 from tests.storage.runs import assert_holds, engine, measure, noisy
 
 
-def test_a_catalog_can_be_oddly_named_copied_and_moved(tmp_path):
-    first, copy, moved = tmp_path / "é #1 50%?;", tmp_path / "µ copy", tmp_path / "moved#"
+def test_a_catalog_can_be_oddly_named_copied_and_moved(tmp_path, can_link):
+    if not can_link:
+        pytest.skip("such a name needs a symbolic link, which cannot be made here")
+    name = "é #1 50%;" if os.name == "nt" else "é #1 50%?;"  # Windows allows no ? in a name
+    first, copy, moved = tmp_path / name, tmp_path / "µ copy", tmp_path / "moved#"
     with Catalog(first) as catalog:
         engine(catalog)(measure(noisy(2)))
     shutil.copytree(first, copy)
@@ -24,6 +31,20 @@ def test_a_catalog_can_be_oddly_named_copied_and_moved(tmp_path):
     with Catalog(moved, read_only=True) as catalog:
         assert_holds(catalog.measurement(-1), noisy(2))
     assert list(tmp_path.iterdir()) == [moved]
+
+
+@pytest.mark.skipif("BO_SPS_TEST_SHARE" not in os.environ, reason=".ci/wine provides a share")
+def test_a_catalog_on_a_windows_share_is_written_listed_and_read(monkeypatch):
+    # Wine resolves a share's name to a drive letter, and Windows does not.
+    monkeypatch.setattr(os.path, "realpath", lambda path, strict=False: str(Path(path).absolute()))
+    with tempfile.TemporaryDirectory(" µ", dir=os.environ["BO_SPS_TEST_SHARE"]) as folder:
+        waveforms = noisy(2)
+        with Catalog(folder) as catalog:
+            assert catalog.location.startswith("\\\\")
+            (uid,) = engine(catalog)(measure(waveforms))
+        assert [row["uid"] for row in quick_summaries(folder)] == [uid]
+        with Catalog(folder, read_only=True) as catalog:
+            assert_holds(catalog.measurement(uid), waveforms)
 
 
 def test_a_copy_that_may_not_be_changed_is_still_read(catalog, tmp_path, monkeypatch):
