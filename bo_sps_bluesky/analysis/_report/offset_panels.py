@@ -29,7 +29,7 @@ def _share_a_setting(first: Curve, second: Curve) -> bool:
     """Whether two waveforms differ in nothing but their offsets."""
     # The power is left out, since the curves are normalised.
     a, b = (
-        Setting(data.frequency, data.spot, (0.0, 0.0), data.probe, data.axes, 0.0)
+        Setting(float(data.frequency), data.spot, (0.0, 0.0), data.probe, data.axes, 0.0)
         for data in (first.dataset, second.dataset)
     )
     return first.measurement == second.measurement and a.matches(b)
