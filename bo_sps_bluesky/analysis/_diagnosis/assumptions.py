@@ -61,7 +61,7 @@ class Assumptions:
         found = []
         for fault in FAULTS.values():
             assumed = (each for each in fault.hypotheses_of(self._fit) if each.is_assumption)
-            signatures = {id(each.signature): each.signature or [] for each in assumed}
+            signatures = {id(each.signature): each.signature for each in assumed}
             if signature := [shapes for each in signatures.values() for shapes in each]:
                 found.append(self._of(fault, signature))
         found.sort(key=lambda pair: (FAULTS[pair[1].cause].is_stated, -pair[0]))

@@ -16,7 +16,7 @@ from .._objective.space import linear_scale, moved_to
 from .._objective.terms import Block
 from .._solver.solve import Solution
 from .changes import elements_of, measured_layer, with_free_elements
-from .evidence import Linearised, Shapes
+from .evidence import Evidence, Linearised, Shapes, Signature
 
 SLICES = (2e-8, 2e-7, 2e-6)
 """The depths, in m, down to which the measured layer is doubted."""
@@ -50,9 +50,16 @@ class Examination:
         self.linear = Linearised(solution, np.where(is_misfit, noise, solution.noise.random))
         self.has_even_harmonics = bool(np.any((solution.noise.widening > 1) & ~is_misfit))
         """They count as correlated noise, which hides from first order a fault that has them."""
+        self._tests: dict[int, tuple[Signature, Evidence]] = {}
         self._slopes: dict[object, dict[str, Shapes]] = {}
         self.hypotheses: dict[object, list[Any]] = {}
         """Those that each fault has given, which are kept since some cost an evaluation."""
+
+    def evidence(self, signature: Signature) -> Evidence:
+        """For a signature, which several hypotheses may share."""
+        if id(signature) not in self._tests:
+            self._tests[id(signature)] = signature, self.linear.test(signature)
+        return self._tests[id(signature)][1]
 
     def names(self, numbers: Iterable[int]) -> list[str]:
         """The names of some terms."""

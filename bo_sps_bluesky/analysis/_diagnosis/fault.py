@@ -24,8 +24,8 @@ class Hypothesis:
     """One way in which a fault may be present."""
 
     fault: "Fault"
-    signature: Signature | None
-    """What it adds to the data. With None it is tried whenever anything else is seen."""
+    signature: Signature
+    """What it adds to the data."""
     apply: Change | None = None
     """The description that allows for it. With None it can only be assumed to be absent."""
     words: str | Callable[[Solution], str] = ""
@@ -38,8 +38,8 @@ class Hypothesis:
     """Whether a result that ignores it is said to assume its absence."""
     doubt: str = ""
     """Why a result that needs it is not sound."""
-    must_try: bool = False
-    """Whether it is fitted whatever first order expects."""
+    is_linear: bool = True
+    """If not, it is fitted whenever anything else is seen, and always if its odds are even."""
 
     @property
     def name(self) -> str:

@@ -4,7 +4,6 @@ All hypotheses at once would leave nothing determined.
 """
 
 import math
-from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
@@ -15,8 +14,15 @@ import numpy as np
 from ...core import BoSpsError, InputError, suggest
 from .._objective.problem import Problem
 from .._objective.weights import loss_weights
-from .._solver.minimise import FULL, TRIAL, Effort
-from .._solver.solve import Solution, search_tilt_directions, search_widely, settled, solve
+from .._solver.minimise import FULL, ROUGH, TRIAL, Effort
+from .._solver.solve import (
+    Solution,
+    reweight,
+    search_tilt_directions,
+    search_widely,
+    settled,
+    solve,
+)
 from .asymmetry import is_rather_a_tilt, with_hidden_zero_fitted
 from .changes import Measurements, with_options
 from .examination import Examination
@@ -27,7 +33,7 @@ from .score import DECISIVE, has_misfit, score_of
 
 _MOST_FAULTS = 4  # more at once could imitate anything
 _WORTH_A_FIT = 0.3  # of the best gain to first order, which is seldom off by more than that factor
-_MOST_SIGNATURES = 6  # that are fitted in one round, half of them of one fault. It bounds the time
+_MOST_SIGNATURES = 3  # of one fault, that are fitted in one round. It bounds the time
 _MOST_LEFT = 0.7  # of a misfit. One that is not in the list is always partly like some that are
 _FAR = 1.5  # in z: so far from its start, a value may have run away
 
@@ -83,38 +89,29 @@ def _faults_for(measurements: Measurements) -> list[Fault]:
 
 
 class _Candidate(NamedTuple):
-    hypothesis: Hypothesis
-    cost: float
     gain: float  # in the score, to first order
+    cost: float
+    hypothesis: Hypothesis
 
 
 def _candidates(fit: Examination, faults: list[Fault]) -> list[_Candidate]:
-    """The hypotheses that first order expects to lower the score, the most promising first."""
-    tests = {}
-    found: list[_Candidate] = []
-    untested: list[_Candidate] = []
-    for each in (each for fault in faults for each in fault.hypotheses_of(fit) if each.apply):
-        cost = -2 * math.log(each.odds)
-        if each.signature is None:
-            untested.append(_Candidate(each, cost, 0.0))
-        elif each.signature:
-            if (key := id(each.signature)) not in tests:
-                tests[key] = fit.linear.test(each.signature)
-            penalty = tests[key].chi_square - tests[key].gain if each.fault.has_amplitudes else 0
-            candidate = _Candidate(each, cost + penalty, tests[key].gain - cost)
-            (untested if each.must_try else found).append(candidate)
+    """The hypotheses that first order expects most of, then those that it cannot judge."""
+    found, nonlinear = [], []
+    for fault in faults:
+        own = []
+        for each in (each for each in fault.hypotheses_of(fit) if each.apply):
+            evidence, cost = fit.evidence(each.signature), -2 * math.log(each.odds)
+            penalty = evidence.chi_square - evidence.gain if fault.has_amplitudes else 0.0
+            own.append(_Candidate(evidence.gain - cost, cost + penalty, each))
+        own.sort(key=lambda each: -each.gain)
+        first = [*dict.fromkeys(id(each.hypothesis.signature) for each in own)][:_MOST_SIGNATURES]
+        found += [each for each in own if id(each.hypothesis.signature) in first]
+        nonlinear += [each for each in own if not each.hypothesis.is_linear]
     found.sort(key=lambda each: -each.gain)
     found = [each for each in found if each.gain > max(_WORTH_A_FIT * found[0].gain, 0)]
-    chosen: list[int] = []
-    per_fault: Counter[Fault] = Counter()
-    for each, *_ in found:
-        if id(each.signature) not in chosen and per_fault[each.fault] < _MOST_SIGNATURES // 2:
-            chosen.append(id(each.signature))
-            per_fault[each.fault] += 1
-    del chosen[_MOST_SIGNATURES:]
-    is_seen, top = found or has_misfit(fit.solution), found[0].gain if found else 0.0
-    untested = [each._replace(gain=top) for each in untested if is_seen or each.hypothesis.must_try]
-    return untested + [each for each in found if id(each.hypothesis.signature) in chosen]
+    is_seen = found or has_misfit(fit.solution) or fit.has_even_harmonics
+    rest = (c for c in nonlinear if c not in found and (is_seen or c.hypothesis.odds == 1))
+    return found + [each._replace(gain=math.inf) for each in rest]
 
 
 def _described(given: Measurements, costs: dict[Hypothesis, float]) -> Measurements:
@@ -128,19 +125,24 @@ def _explained(
 
 
 def _trial(
-    given: Measurements, current: Explanation, costs: dict[Hypothesis, float]
+    given: Measurements, current: Explanation, costs: dict[Hypothesis, float], goal: float
 ) -> list[Explanation]:
-    """The fit with other hypotheses, if it can be computed and is physically possible."""
+    """The fit with other hypotheses, if it can be computed and is physically possible.
+
+    A wrong description converges slowly. So a fit is finished only if its first steps have taken
+    the score most of the way from the current one to the `goal`.
+    """
     found, (z, space) = [], (current.solution.z, current.solution.problem.space)
     is_far = any(abs(x) > _FAR for x, v in zip(z, space.variables, strict=True) if not v.scale)
     # A fault may have led the fit into a false minimum, and amplitudes in each term make more.
-    needs_both = is_far or any(
-        each.fault.has_amplitudes for each in costs.keys() - {*current.costs}
-    )
+    needs_both = is_far or any(h.fault.has_amplitudes for h in costs if h not in current.costs)
     for near in (current.solution, None):
         with suppress(BoSpsError):
-            found.append(last := _explained(given, costs, near, TRIAL))
-            is_promising = last.score < current.score - DECISIVE
+            last = _explained(given, costs, near, ROUGH)
+            if is_promising := last.score - goal < _WORTH_A_FIT * (current.score - last.score):
+                problem, z = last.solution.problem, last.solution.z
+                last = Explanation(costs, reweight(problem, z, last.solution.converged, TRIAL))
+            found.append(last)
             if not needs_both and (last.solution.noise.widening.max() <= 1 or not is_promising):
                 break
     found = [each for each in found if all(h.fault.is_plausible(each.solution) for h in costs)]
@@ -165,12 +167,16 @@ def _search(given: Measurements, plain: Explanation) -> tuple[list[Explanation],
     for _ in range(_MOST_FAULTS):
         fit, before = Examination(best.solution, NEUTRAL), best
         needed = 0.0  # to compete with a hypothesis that has removed the misfit
-        for each, cost, gain in _candidates(fit, faults):
-            for found in _trial(given, best, best.costs | {each: cost}) if gain >= needed else ():
+        for gain, cost, each in _candidates(fit, faults):
+            goal, costs = min(e.score for e in tried) + DECISIVE, best.costs | {each: cost}
+            for found in _trial(given, best, costs, goal) if gain >= needed else ():
                 if _excess(found.solution) <= _MOST_LEFT * (_excess(best.solution) or math.inf):
                     tried.append(found)
                 if has_misfit(best.solution) and not has_misfit(found.solution):
-                    needed = needed or (1 - _WORTH_A_FIT) * gain - DECISIVE
+                    needed = (
+                        needed
+                        or (1 - _WORTH_A_FIT) * min(gain, best.score - found.score) - DECISIVE
+                    )
         best = min(tried, key=lambda each: each.score)
         if best is before:
             break
@@ -182,7 +188,7 @@ def _search(given: Measurements, plain: Explanation) -> tuple[list[Explanation],
             break  # further faults would only imitate the rest of it
         for earlier in best.costs:  # the new one too, which may only have found a better minimum
             fewer = {each: cost for each, cost in best.costs.items() if each is not earlier}
-            tried += _trial(given, best, fewer)
+            tried += _trial(given, best, fewer, best.score + DECISIVE)
             best = min(tried, key=lambda each: each.score)
     return sorted(tried, key=lambda each: each.score), fit
 

@@ -214,7 +214,7 @@ def settled(solution: Solution) -> Solution:
 def rough_fit(problem: Problem) -> Solution:
     """A quick fit from the values given, with each term weighted by its roughness."""
     z, _, converged = _descend(problem, problem.space.origin(), ROUGH)
-    solution = reweight(problem, z, converged, ROUGH._replace(reweightings=1))
+    solution = reweight(problem, z, converged, ROUGH)
     return replace(solution, weights=_first_weights(problem))
 
 

@@ -26,7 +26,7 @@ class Baseline(Fault):
             words,
             datasets=names,
             is_assumption=False,
-            must_try=fit.has_even_harmonics,
+            is_linear=not fit.has_even_harmonics,
         )
 
 

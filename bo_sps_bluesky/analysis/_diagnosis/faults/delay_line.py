@@ -22,7 +22,7 @@ class DelayLine(Fault):
             words = f"The data fit better with {self.name}, so that was used."
             apply = with_settings(fit.problem, changes)
             yield Hypothesis(
-                self, None, apply, words, datasets=fit.names(changes), odds=1.0, must_try=True
+                self, [], apply, words, datasets=fit.names(changes), odds=1.0, is_linear=False
             )
 
 

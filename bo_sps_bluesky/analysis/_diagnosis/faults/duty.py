@@ -27,7 +27,12 @@ class Duty(Fault):
             signature = [{n: 0.01 * slope} for n, slope in slopes.items()]
             words = "The waveforms show a duty cycle off 50 %, so bench.duty was fitted."
             yield Hypothesis(
-                self, signature, apply, words, is_assumption=False, must_try=fit.has_even_harmonics
+                self,
+                signature,
+                apply,
+                words,
+                is_assumption=False,
+                is_linear=not fit.has_even_harmonics,
             )
 
 

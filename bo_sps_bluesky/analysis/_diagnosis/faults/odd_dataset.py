@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
@@ -109,9 +110,8 @@ class OddDataset(Fault):
             halved = "half the radius, as if a diameter had been entered"
             # The fit bends to a dataset that nothing repeats, so first order cannot judge it.
             is_alone = not _is_redundant(terms, number, (wx, wy)) and len(terms) <= _FEW
-            yield relabelled(
-                None if is_alone else signature, halved, {number: {"spot": (wx / 2, wy / 2)}}
-            )
+            smaller = relabelled(signature, halved, {number: {"spot": (wx / 2, wy / 2)}})
+            yield replace(smaller, is_linear=not is_alone)
             yield relabelled(signature, "twice the radius", {number: {"spot": (2 * wx, 2 * wy)}})
             for detail, fields in _other_offsets(terms[number].dataset):
                 yield relabelled(moves[number], detail, {number: fields})
