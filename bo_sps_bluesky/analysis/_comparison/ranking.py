@@ -9,7 +9,7 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from ...core import FitError
-from .._diagnosis.score import DECISIVE
+from .._inference.cutoffs import DECISIVE
 from .._report.fit_result import FitResult
 from .._report.names import listed
 from .._report.tables import as_text, plain, table_of

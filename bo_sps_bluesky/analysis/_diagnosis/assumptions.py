@@ -6,7 +6,9 @@ import numpy as np
 
 from ...core import Array
 from ...physics.internal import BENCH
+from .._inference.cutoffs import MATTERS
 from .._inference.estimates import Findings
+from .._inference.sensitivity import HIGH
 from .._results.diagnosis import Assumption
 from .._results.estimate import Estimate
 from .._solver.solve import Solution
@@ -15,8 +17,7 @@ from .examination import Examination, positive_inputs
 from .fault import Fault
 from .faults import FAULTS
 
-_MATTERS = 0.5  # of the 2σ. Less widens it by under 12 %
-_STRONG = 0.2  # the paper's high sensitivity
+_USUAL_ERROR = 0.1  # of an input for which no uncertainty is stated
 
 
 def width_in_words(estimate: Estimate, width: float) -> str:
@@ -36,7 +37,7 @@ class Assumptions:
         self._estimates = [findings.parameters[name] for name in wanted]
         self._gradients = np.array([findings.gradients[name] for name in wanted])
         self._widths = np.array([estimate.uncertainty for estimate in self._estimates])
-        self._sizes = np.array([findings.sizes[name] for name in wanted])
+        self._largest = np.array([findings.largest[name] for name in wanted])
 
     def _of(self, fault: Fault, signature: Signature) -> tuple[float, Assumption]:
         likeliest, sigma = self._linear.test(signature).errors_in(self._gradients)
@@ -44,7 +45,7 @@ class Assumptions:
         without = np.abs(likeliest) + np.hypot(self._widths, 2 * sigma)
         parameters = {
             estimate.name: float(width) if width < size else None
-            for estimate, width, size in zip(self._estimates, without, self._sizes, strict=True)
+            for estimate, width, size in zip(self._estimates, without, self._largest, strict=True)
         }
         worst = self._estimates[int(np.argmax(ratios))]
         effect = f"{worst.name} would be undetermined"
@@ -65,7 +66,7 @@ class Assumptions:
             if signature := [shapes for each in signatures.values() for shapes in each]:
                 found.append(self._of(fault, signature))
         found.sort(key=lambda pair: (FAULTS[pair[1].cause].is_stated, -pair[0]))
-        return [pair for pair in found if pair[0] > _MATTERS]
+        return [pair for pair in found if pair[0] > MATTERS]
 
     def _moved_by(self, name: str) -> Array:
         """How far a unit error in the logarithm of an input moves each value."""
@@ -75,10 +76,13 @@ class Assumptions:
     def exact_inputs(self) -> dict[str, float]:
         """The inputs with no uncertainty that move a value most, and by how many % for 1 %."""
         moved: dict[str, float] = {}
+        sizes = np.where(
+            [e.unit == "degree" for e in self._estimates], np.degrees(1), self._largest
+        )
         for sample in self._fit.space.samples:
             known = {*sample.inputs(), *sample.fitted(), *moved}
             exact = {*positive_inputs(sample), f"{BENCH}.ellipse_0", f"{BENCH}.ellipse_45"} - known
             for name, shifts in ((name, self._moved_by(name)) for name in sorted(exact)):
-                is_felt = 0.1 * shifts > _MATTERS * self._widths  # or else 10 % is lost in the 2σ
-                moved[name] = float((shifts / self._sizes * is_felt).max())
-        return {n: moved[n] for n in sorted(moved, key=lambda n: -moved[n]) if moved[n] > _STRONG}
+                is_felt = _USUAL_ERROR * shifts > MATTERS * self._widths
+                moved[name] = float((shifts / sizes * is_felt).max())
+        return {n: moved[n] for n in sorted(moved, key=lambda n: -moved[n]) if moved[n] > HIGH}

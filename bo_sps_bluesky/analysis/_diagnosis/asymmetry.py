@@ -1,12 +1,13 @@
 """The three readings of a difference between opposite offsets."""
 
 import math
-from itertools import combinations
+from itertools import combinations, permutations
 
 import numpy as np
 
 from ...core import BoSpsError, with_prefix
 from ...data import IDENTITY, Measurement, Scan, Waveform
+from .._inference.cutoffs import CERTAIN, NEGLIGIBLE
 from .._inference.estimates import Findings, assess
 from .._inference.warnings import split_label
 from .._objective.problem import Problem
@@ -73,7 +74,7 @@ def is_read_as_tilt(solution: Solution, findings: Findings) -> bool:
         is_checked
         and sample.flux == "paper"
         and any(
-            abs(estimate.value) > 2 * estimate.budget["noise"]
+            estimate.value**2 > CERTAIN * (estimate.budget["noise"] / 2) ** 2
             for name, estimate in findings.parameters.items()
             if name.rpartition(".")[2] in _TILTS
         )
@@ -159,9 +160,9 @@ def _on_turning(zero: Alternative, solution: Solution) -> str | None:
         both = [[zero.parameters.get(f"{name}[{run}]") for run in runs] for name in ZERO]
         if not (found := [(a, b) for a, b in both if a and b]):
             continue
-        error = math.hypot(*(e.budget["noise"] for each in found for e in each)) / 2
+        error = math.hypot(*(e.budget["noise"] for each in found for e in each))
         stays, turns = (math.hypot(*(a.value + s * b.value for a, b in found)) / 2 for s in (1, -1))
-        is_bench, is_sample = stays > 2 * error + 0.1 * turns, turns > 2 * error + 0.1 * stays
+        is_bench, is_sample = (a > error + NEGLIGIBLE * b for a, b in permutations((stays, turns)))
         if is_bench and not is_sample:
             return "Turned by 180°, it stayed the same: the bench causes it, and not the sample."
         if is_sample and not is_bench:

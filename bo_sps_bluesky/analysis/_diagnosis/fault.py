@@ -9,6 +9,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from ...physics.internal import BENCH
+from .._inference.cutoffs import FAULT_ODDS
 from .._inference.estimates import Findings
 from .._objective.problem import Problem
 from .._results.diagnosis import Diagnosis, Verdict
@@ -16,7 +17,6 @@ from .._solver.solve import Solution
 from .changes import Change, also_fitting
 from .evidence import Signature
 from .examination import Examination
-from .score import FAULT_ODDS
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,13 +3,9 @@
 import numpy as np
 
 from ...physics.internal import BENCH
+from .._inference.cutoffs import CERTAIN
 from .._objective.noise import evidence_floor, prior_precision
 from .._solver.solve import Solution
-
-FAULT_ODDS = 0.01
-"""The prior odds of any one fault. With some thirty hypotheses, most measurements have none."""
-DECISIVE = 6.0
-"""A difference in the score that decides: odds of 20 to 1, as for a 2σ."""
 
 
 def input_chi_square(solution: Solution) -> float:
@@ -22,7 +18,7 @@ def input_chi_square(solution: Solution) -> float:
 def has_misfit(solution: Solution) -> bool:
     """Whether the data contradict the model, or the inputs as a whole."""
     surprise = input_chi_square(solution) - len(solution.problem.space.input_covariance)
-    return bool(solution.noise.is_misfit.any()) or surprise > 3 * DECISIVE
+    return bool(solution.noise.is_misfit.any()) or surprise > CERTAIN
 
 
 def score_of(solution: Solution) -> float:

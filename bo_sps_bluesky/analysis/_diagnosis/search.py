@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core import BoSpsError, InputError, suggest
+from .._inference.cutoffs import DECISIVE
 from .._objective.problem import Problem
 from .._objective.weights import loss_weights
 from .._solver.minimise import FULL, ROUGH, TRIAL, Effort
@@ -29,7 +30,7 @@ from .examination import Examination
 from .fault import Fault, Hypothesis
 from .faults import FAULTS, NEUTRAL
 from .faults.odd_dataset import Outlier, find_outlier
-from .score import DECISIVE, has_misfit, score_of
+from .score import has_misfit, score_of
 
 _MOST_FAULTS = 4  # more at once could imitate anything
 _WORTH_A_FIT = 0.3  # of the best gain to first order, which is seldom off by more than that factor

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from ...physics.internal import BENCH, FAINTEST
+from .._inference.cutoffs import NEGLIGIBLE
 from .._inference.estimates import Findings, at_bounds, runaways
 from .._inference.twins import fitted_in_words
 from .._results.diagnosis import Assumption, Diagnosis, Verdict
@@ -61,7 +62,7 @@ def _words(hypothesis: Hypothesis, solution: Solution) -> str:
 
 
 def _how_far(findings: Findings, plain: Rival) -> str:
-    if plain.gap < 0.1:
+    if plain.gap < NEGLIGIBLE:
         return "That moved no value by a tenth of its uncertainty."
     name = max(plain.gaps, key=plain.gaps.__getitem__)
     if name not in plain.findings.parameters:

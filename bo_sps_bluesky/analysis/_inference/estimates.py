@@ -11,8 +11,11 @@ from ...physics.internal import ELEMENTS
 from .._objective.space import ANGLES, Space, Variable
 from .._results.estimate import Estimate
 from .._solver.solve import Solution
+from .cutoffs import CERTAIN, NEGLIGIBLE
 from .propagation import Errors, propagate
 from .quantities import Quantity, quantities, unit_of
+
+_CLOSE = 4  # times the 2σ. Nearer twins are not separate, as their midpoint fits almost as well
 
 
 @dataclass
@@ -27,8 +30,8 @@ class Findings:
     errors: Errors | None = None
     gradients: dict[str, Array] = field(default_factory=dict)
     """Of each parameter, by the fitted variables and the inputs."""
-    sizes: dict[str, float] = field(default_factory=dict)
-    """What a change in each is a fraction of."""
+    largest: dict[str, float] = field(default_factory=dict)
+    """The 2σ at which each would be undetermined."""
     limits: dict[str, str] = field(default_factory=dict)
     """The interval of each value that has only one end, or none, in words."""
 
@@ -50,11 +53,11 @@ class Findings:
         for (name, each), width in zip(list(self.parameters.items()), new.tolist(), strict=True):
             if spread.get(name):
                 part = {source: math.hypot(each.budget.get(source, 0.0), spread[name])}
-                ends = each.interval if width < 1.1 * each.uncertainty else None
+                ends = each.interval if width < (1 + NEGLIGIBLE) * each.uncertainty else None
                 self.parameters[name] = replace(
                     each, uncertainty=width, budget=each.budget | part, interval=ends
                 )
-                if width >= (45 if each.unit == "degree" else self.sizes[name]):
+                if width >= self.largest[name]:
                     self.withdraw(name, "model" if source == "model" else "weak")
 
 
@@ -106,7 +109,7 @@ def _drop_unless_uniaxial(
 ) -> None:
     """A general tensor has a kc and a ka only if two of its principal values agree."""
     for split in (quantity for quantity in every.values() if quantity.key == "_split"):
-        if split.value**2 > 16 * (split.gradient @ covariance @ split.gradient):
+        if split.value**2 > CERTAIN * (split.gradient @ covariance @ split.gradient):
             for key in ("kc", "ka"):
                 findings.parameters.pop(f"{split.owner}.{key}{split.suffix}", None)
 
@@ -162,8 +165,7 @@ def summarise(
                 quantity.value, uncertainty, unit_of(quantity.key), budget, name=name
             )
             findings.gradients[name] = gradient
-            is_angle = unit_of(quantity.key) == "degree"
-            findings.sizes[name] = math.degrees(1) if is_angle else quantity.largest_uncertainty
+            findings.largest[name] = quantity.largest_uncertainty
             continue
         if quantity.is_primary:
             findings.undetermined[name] = reason
@@ -224,10 +226,12 @@ def widen_to_close_twin(findings: Findings, twin: Findings, fitted: list[str]) -
     for name in findings.parameters.keys() & twin.parameters.keys():
         gap = twin.parameters[name].value - findings.parameters[name].value
         gaps[name] = abs((gap + 90) % 180 - 90 if twin.parameters[name].unit == "degree" else gap)
-    if any(gaps[n] > 4 * findings.parameters[n].uncertainty for n in fitted if n in gaps):
+    if any(gaps[n] > _CLOSE * findings.parameters[n].uncertainty for n in fitted if n in gaps):
         return
     widths = {name: findings.parameters[name].uncertainty for name in gaps}
     spread = {
-        n: math.sqrt((w + gaps[n] / 2) ** 2 - w**2) for n, w in widths.items() if gaps[n] > 0.1 * w
+        n: math.sqrt((w + gaps[n] / 2) ** 2 - w**2)
+        for n, w in widths.items()
+        if gaps[n] > NEGLIGIBLE * w
     }
     findings.widen(spread, "a close twin")

@@ -12,13 +12,13 @@ from ...physics.internal import BENCH, effective_in_plane, tensor_from
 from .._objective.space import ANGLES, DIAGONALS_OF, Space, differentiate
 from .._solver.solve import Solution, misfit_of, reweight
 from .._solver.symmetry import canonical, fingerprint, invariants, is_allowed, mirror_images
+from .cutoffs import CERTAIN, DECISIVE
 from .estimates import Findings, assess
 from .propagation import Errors
 
 _MOST_TWINS = 8  # more than this is a continuum, which `undetermined` reports
 _STARTS = 40
 _ITERATIONS = 40
-_AS_GOOD = 6.0  # in χ²
 
 
 def with_canonical_angles(solution: Solution) -> Solution:
@@ -75,7 +75,7 @@ def twin_solution(solution: Solution, z: Array) -> Solution:
 def mirror_twins(solution: Solution) -> list[Solution]:
     """Mirror images that fit as well, because no offset was taken that tells them apart."""
     problem, twins = solution.problem, []
-    limit = solution.misfit + _AS_GOOD * solution.noise.widening.max()
+    limit = solution.misfit + DECISIVE * solution.noise.widening.max()
     for image in mirror_images(problem.space, solution.z):
         try:
             if (
@@ -106,8 +106,8 @@ def edge_twins(solution: Solution, errors: Errors | None) -> Iterator[Solution]:
 
         gaps, slopes = differentiate(excess, z, space.uncertain)
         nearer = int(np.argmin(np.abs(gaps)))
-        sigma = np.sqrt(slopes[:, nearer] @ errors.covariance @ slopes[:, nearer])
-        if gaps[0] * gaps[1] <= 0 or abs(gaps[nearer]) > 3 * sigma:
+        variance = slopes[:, nearer] @ errors.covariance @ slopes[:, nearer]
+        if gaps[0] * gaps[1] <= 0 or gaps[nearer] ** 2 > CERTAIN * variance:
             continue
         tensor = tensor_from(space.values(z, group)[layer.name])
         sizes, axes = np.linalg.eigh(effective_in_plane(tensor))

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from typing import ClassVar
 
+from ..._inference.cutoffs import FAULT_ODDS
 from ..asymmetry import paired_axes
 from ..changes import also_fitting
 from ..examination import Examination
 from ..fault import Fault, Hypothesis
-from ..score import FAULT_ODDS
 
 
 class Deflection(Fault):

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from ....core import with_prefix
+from ..._inference.cutoffs import CERTAIN
 from ..._inference.estimates import Findings
 from ..._objective.misfit import spectrum_of
 from ..._results.diagnosis import Diagnosis, Verdict
@@ -11,7 +12,6 @@ from ..._solver.solve import Solution
 from ..changes import also_fitting
 from ..examination import Examination
 from ..fault import Fault, Hypothesis, bench_values, repeats
-from ..score import DECISIVE
 
 
 def _words(solution: Solution) -> str:
@@ -45,7 +45,7 @@ class Drift(Fault):
             first, last = (fit.terms[n].curve(fit.solution.blocks[n]) for n in pair)
             change = (first.model - first.data) - (last.model - last.data)
             is_random = fit.terms[pair[0]].is_random(change)
-            if spectrum_of(change, 3).gain > 3 * DECISIVE and not is_random:
+            if spectrum_of(change, 3).gain > CERTAIN and not is_random:
                 message = f"{first.name} was taken twice, and the two differ. {self.advice}"
                 yield "sound", Diagnosis(self.cause, message, fit.names(pair))
                 return

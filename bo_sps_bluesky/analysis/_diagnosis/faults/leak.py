@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from ....core import Array
+from ..._inference.cutoffs import FAULT_ODDS
 from ..._objective.nuisances import LEAK
 from ..._objective.waveform_term import WaveformTerm
 from ..._solver.solve import Solution
 from ..changes import with_options
 from ..examination import Examination
 from ..fault import Fault, Hypothesis, largest_amplitude, repeats
-from ..score import FAULT_ODDS
 
 
 def _square(term: WaveformTerm, times: Array) -> Array:

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..._inference.cutoffs import FAULT_ODDS
 from ..._objective.nuisances import mains_columns
 from ..._objective.waveform_term import WaveformTerm
 from ..._solver.solve import Solution
 from ..changes import with_options
 from ..examination import Examination
 from ..fault import Fault, Hypothesis, largest_amplitude
-from ..score import FAULT_ODDS
 
 _LINES = (50.0, 60.0, 100.0, 120.0, 150.0, 180.0)
 

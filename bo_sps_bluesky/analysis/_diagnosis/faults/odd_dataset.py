@@ -10,6 +10,7 @@ import numpy as np
 
 from ....core import BoSpsError
 from ....data import Dataset
+from ..._inference.cutoffs import FAULT_ODDS
 from ..._inference.estimates import Findings
 from ..._inference.twins import fitted_in_words
 from ..._objective.problem import Problem
@@ -22,7 +23,7 @@ from ..changes import Change, with_settings
 from ..evidence import Linearised
 from ..examination import Examination
 from ..fault import Fault, Hypothesis, repeats
-from ..score import FAULT_ODDS, has_misfit
+from ..score import has_misfit
 
 _FEW = 12  # datasets. No one of many can bend the fit
 _IN_PLANE = {"kxx", "kyy", "kxy", "kc", "ka", "phi"}
