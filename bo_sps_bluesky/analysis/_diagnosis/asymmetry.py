@@ -1,12 +1,10 @@
 """The three readings of a difference between opposite offsets."""
 
 import math
-from itertools import combinations, permutations
-
-import numpy as np
+from itertools import permutations
 
 from ...core import BoSpsError, with_prefix
-from ...data import IDENTITY, Measurement, Scan, Waveform
+from ...data import IDENTITY
 from .._inference.cutoffs import CERTAIN, NEGLIGIBLE
 from .._inference.estimates import Findings, assess
 from .._inference.warnings import split_label
@@ -16,26 +14,12 @@ from .._results.curves import quality_of
 from .._results.result import Alternative
 from .._solver.solve import Solution, rough_fit
 from .changes import Measurements, also_fitting, measured_layer, with_free_elements
+from .layout import paired_axes, turned_pairs
 
 ZERO = ("bench.zero_x", "bench.zero_y")
 ASYMMETRIC = {"zero", "deflection"}
 _DEFLECTION = ("deflection_x", "deflection_y")
 _TILTS = ("kxz", "kyz")
-
-
-def paired_axes(measurement: Measurement) -> list[int]:
-    """Which of x (0) and y (1) have data on both sides of zero, with the other settings equal."""
-    waveforms = [each for each in measurement.datasets if isinstance(each, Waveform)]
-    offsets = [
-        a.offset
-        for a, b in combinations(waveforms, 2)
-        if (a.spot, a.axes) == (b.spot, b.axes)
-        and math.isclose(a.frequency, b.frequency, rel_tol=1e-2)
-        and math.hypot(*np.add(a.offset, b.offset)) < 0.1 * min(a.spot) < math.hypot(*a.offset)
-    ]
-    scans = (each for each in measurement.datasets if isinstance(each, Scan))
-    offsets += [(1, 0) for each in scans if np.ptp(np.sign(each.position + each.offset[0])) == 2]
-    return [i for i in (0, 1) if any(abs(o[i]) > 0.2 * math.hypot(*o) for o in offsets)]
 
 
 def with_hidden_zero_fitted(measurements: Measurements) -> Measurements:
@@ -55,21 +39,10 @@ def with_hidden_zero_fitted(measurements: Measurements) -> Measurements:
     )
 
 
-def turned_pairs(measurements: Measurements) -> list[tuple[int, int]]:
-    """The measurements of one face between which the sample was turned by 180°."""
-    faces = [{dataset.axes for dataset in each.datasets} for each in measurements]
-    half_turn = np.diag([-1, -1, 1])
-    return [
-        (i, j)
-        for i, j in combinations(range(len(faces)), 2)
-        if any(np.allclose(a, half_turn @ b, atol=0.02) for a in faces[i] for b in faces[j])
-    ]
-
-
 def is_read_as_tilt(solution: Solution, findings: Findings) -> bool:
     """Whether a fit with the paper's flux has read an asymmetry as k_xz or k_yz."""
     sample, measurements = solution.problem.space.sample, solution.problem.measurements
-    is_checked = sample.options.check_offsets and any(map(paired_axes, measurements))
+    is_checked = sample.options.check_offsets and bool(paired_axes(*measurements))
     return (
         is_checked
         and sample.flux == "paper"
@@ -103,7 +76,7 @@ def readings_of_asymmetry(
     """
     cleared = dict.fromkeys(_DEFLECTION if "deflection" in causes else ())
     space, measurements = solution.problem.space, solution.problem.measurements
-    axes = sorted({axis for each in measurements for axis in paired_axes(each)})
+    axes = paired_axes(*measurements)
     layer, zero_is_fitted = measured_layer(space.sample), set(ZERO) & set(space.sample.fitted())
 
     def at_best_fit(flux: str, free: list[str]) -> Measurements:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from itertools import combinations
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -11,7 +10,6 @@ import numpy as np
 from ...physics.internal import BENCH
 from .._inference.cutoffs import FAULT_ODDS
 from .._inference.estimates import Findings
-from .._objective.problem import Problem
 from .._results.diagnosis import Diagnosis, Verdict
 from .._solver.solve import Solution
 from .changes import Change, also_fitting
@@ -111,15 +109,3 @@ def largest_amplitude(solution: Solution, prefix: str) -> str:
         for block in solution.blocks
     )
     return f"up to {100 * fraction:.2g} % of a waveform's swing"
-
-
-def repeats(problem: Problem) -> list[tuple[int, int]]:
-    """The pairs of waveforms that one measurement took at one setting, with others between."""
-    keys = {n: (t.group, t.dataset.axes, t.misfit_key) for n, t in problem.waveforms.items()}
-    return [
-        (i, j)
-        for (i, a), (j, b) in combinations(problem.waveforms.items(), 2)
-        if j > i + 1
-        and keys[i] == keys[j]
-        and math.dist(a.dataset.offset, b.dataset.offset) < 0.1 * min(a.dataset.spot)
-    ]

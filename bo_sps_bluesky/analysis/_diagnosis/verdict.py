@@ -21,11 +21,11 @@ from .asymmetry import (
     about_asymmetry,
     is_read_as_tilt,
     readings_of_asymmetry,
-    turned_pairs,
 )
 from .examination import Examination
 from .fault import Hypothesis
 from .faults import FAULTS, NEUTRAL
+from .layout import turned_pairs
 from .rivals import Rival, job_lines
 from .score import has_misfit
 from .search import Explanation, Outcome

@@ -106,8 +106,8 @@ class LockInTerm(Term):
         )
 
     @property
-    def misfit_key(self) -> Hashable:
-        return super().misfit_key, self.of_phase
+    def reading(self) -> Hashable:
+        return super().reading, self.of_phase
 
     def relative_misfit(self, rms: float) -> tuple[float, str]:
         if self.of_phase:

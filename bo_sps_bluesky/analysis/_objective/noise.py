@@ -134,13 +134,6 @@ def _sharing(terms: list[Term]) -> list[float]:
     ]
 
 
-def _repeats(terms: list[Term]) -> list[int]:
-    """How many terms share each one's misfit, which averaging them does not reduce either."""
-    keys = [(term.group, term.dataset.axes, term.misfit_key) for term in terms]
-    counts = Counter(keys)
-    return [counts[key] for key in keys]
-
-
 def evidence_floor(term: Term) -> float:
     """The variance below which a residual is the model's own error, and not evidence."""
     return (10 * term.least_noise) ** 2
@@ -184,7 +177,7 @@ def estimate_noise(problem: Problem, z: Array, blocks: list[Block]) -> Noise:
     precision = prior_precision(problem, space.uncertain, _LINEAR_PRIOR)
     pull = precision[:, space.fitted :] @ z[space.fitted : space.uncertain]
     nuisances = np.array([block.nuisance.shape[1] for block in blocks])
-    sharing, repeats = _sharing(terms), _repeats(terms)
+    sharing, repeats = _sharing(terms), [len(family) for family in problem.families]
     least = [term.least_noise for term in terms]
     sigma = np.maximum([np.sqrt(np.mean(block.residual**2)) for block in blocks], least)
     sigma *= np.sqrt(sharing)

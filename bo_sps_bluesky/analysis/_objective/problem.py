@@ -1,5 +1,6 @@
 """The residuals between all data of a fit and the heat model, and their exact derivatives."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -86,6 +87,19 @@ class Problem:
         with np.errstate(all="ignore"):
             origin, groups = self.space.origin(), range(len(self.measurements))
             return [float(self.space.values(origin, group)[BENCH]["duty"]) for group in groups]
+
+    @cached_property
+    def families(self) -> list[list[int]]:
+        """For each term, those of its run that have its misfit, which averaging does not reduce."""
+        known: dict[int, list[list[int]]] = defaultdict(list)
+        found = []
+        for number, term in enumerate(self.terms):
+            family = next((f for f in known[term.group] if term.is_like(self.terms[f[0]])), [])
+            if not family:
+                known[term.group].append(family)
+            family.append(number)
+            found.append(family)
+        return found
 
     def tilt(self, z: Array) -> float:
         """The strongest tilt that the paper's flux sees in any layer. Zero under Fourier's law."""

@@ -1,6 +1,5 @@
 """What a kind of signal gives a fit: its frequencies, residuals, noise, curve and summary."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -11,9 +10,11 @@ import numpy as np
 
 from ...core import Array, Complex, with_prefix
 from ...data import Dataset
+from ...data.internal import Setting
 from ...physics.internal import PulseTrain, Synthesis
 from .numbers import BenchNumbers
 
+_ALIKE = 5  # times the tolerances of a setting, so 10 % in a length
 SMALL_MISFIT = 0.01
 """Of a lock-in's signal, or 0.57° of phase. Published fits of good samples are as far off."""
 
@@ -115,6 +116,12 @@ def describe_beams(dataset: Dataset) -> str:
     return f"{describe_spot(dataset)}, " + (f"offset ({x:g}, {y:g}) µm" if x or y else centred)
 
 
+def setting_of(dataset: Any) -> Setting:
+    """A dataset's setting. That of a sweep has its highest frequency."""
+    hertz = float(np.max(dataset.frequency))
+    return Setting(hertz, dataset.spot, dataset.offset, dataset.probe, dataset.axes, 0.0)
+
+
 class Term(ABC):
     """One set of a dataset's readings, with the instrument's unknowns eliminated.
 
@@ -190,12 +197,15 @@ class Term(ABC):
         return []
 
     @property
-    def misfit_key(self) -> Hashable:
-        """The same for terms that a wrong model misses in the same way."""
-        dataset = self.dataset
-        distance = round(5 * math.hypot(*dataset.offset) / min(dataset.spot))
-        hertz = float(f"{np.max(dataset.frequency):.3g}")
-        return self.kind, dataset.probe, dataset.spot, distance, hertz, len(self.data)
+    def reading(self) -> Hashable:
+        """The same for terms that read one quantity at as many points."""
+        return self.kind, len(self.data)
+
+    def is_like(self, other: "Term") -> bool:
+        """Whether a wrong model misses both in the same way."""
+        return self.reading == other.reading and setting_of(self.dataset).matches(
+            setting_of(other.dataset), "distance", _ALIKE
+        )
 
     def relative_misfit(self, rms: float) -> tuple[float, str]:
         """A misfit over what a careful measurement is allowed, and its size in words."""

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from typing import ClassVar
 
 from ..._inference.cutoffs import FAULT_ODDS
-from ..asymmetry import paired_axes
 from ..changes import also_fitting
 from ..examination import Examination
 from ..fault import Fault, Hypothesis
+from ..layout import paired_axes
 
 
 class Deflection(Fault):
@@ -17,8 +17,7 @@ class Deflection(Fault):
 
     def hypotheses(self, fit: Examination) -> Iterator[Hypothesis]:
         sample = fit.space.sample
-        axes = sorted({axis for each in fit.problem.measurements for axis in paired_axes(each)})
-        keys = [f"deflection_{'xy'[axis]}" for axis in axes]
+        keys = [f"deflection_{'xy'[axis]}" for axis in paired_axes(*fit.problem.measurements)]
         if sample.options.check_offsets and all(getattr(sample.bench, k) is None for k in keys):
             signature = [fit.shapes(f"bench.{key}", 0.05) for key in keys]
             apply = also_fitting(dict.fromkeys(keys, 0.0))

@@ -11,7 +11,8 @@ from ..._results.diagnosis import Diagnosis, Verdict
 from ..._solver.solve import Solution
 from ..changes import also_fitting
 from ..examination import Examination
-from ..fault import Fault, Hypothesis, bench_values, repeats
+from ..fault import Fault, Hypothesis, bench_values
+from ..layout import repeats
 
 
 def _words(solution: Solution) -> str:

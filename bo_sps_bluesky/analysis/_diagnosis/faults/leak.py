@@ -11,7 +11,8 @@ from ..._objective.waveform_term import WaveformTerm
 from ..._solver.solve import Solution
 from ..changes import with_options
 from ..examination import Examination
-from ..fault import Fault, Hypothesis, largest_amplitude, repeats
+from ..fault import Fault, Hypothesis, largest_amplitude
+from ..layout import repeats
 
 
 def _square(term: WaveformTerm, times: Array) -> Array:

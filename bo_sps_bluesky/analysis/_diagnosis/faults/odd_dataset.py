@@ -1,7 +1,7 @@
 """A dataset that contradicts the others, and the labelling errors that cause it."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, NamedTuple
@@ -10,7 +10,7 @@ import numpy as np
 
 from ....core import BoSpsError
 from ....data import Dataset
-from ..._inference.cutoffs import FAULT_ODDS
+from ..._inference.cutoffs import FAULT_ODDS, NEGLIGIBLE
 from ..._inference.estimates import Findings
 from ..._inference.twins import fitted_in_words
 from ..._objective.problem import Problem
@@ -22,7 +22,8 @@ from ..asymmetry import ZERO
 from ..changes import Change, with_settings
 from ..evidence import Linearised
 from ..examination import Examination
-from ..fault import Fault, Hypothesis, repeats
+from ..fault import Fault, Hypothesis
+from ..layout import is_confirmed, on_same_axis, repeats
 from ..score import has_misfit
 
 _FEW = 12  # datasets. No one of many can bend the fit
@@ -34,37 +35,8 @@ def _other_offsets(dataset: Dataset) -> Iterator[tuple[str, dict[str, Any]]]:
     others = {(y, x): "x and y exchanged", (-x, -y): "the other sign of its offset"}
     others |= {(-x, y): "the other sign of x", (x, -y): "the other sign of y"}
     for offset, words in others.items():
-        if math.dist(offset, (x, y)) > 0.1 * min(dataset.spot):
+        if math.dist(offset, (x, y)) > NEGLIGIBLE * min(dataset.spot):
             yield words, {"offset": offset}
-
-
-def _on_same_axis(terms: Iterable[Term], mine: Dataset) -> Iterator[Term]:
-    """The other terms of that face whose offsets are parallel to this one's, or zero as it is."""
-
-    def direction(dataset: Dataset) -> Any:
-        length = math.hypot(*dataset.offset)
-        is_offset = length > 0.1 * min(dataset.spot)
-        return np.array((*dataset.offset, 0) if is_offset else (0, 0, 1)) / (
-            length * is_offset or 1
-        )
-
-    for term in (each for each in terms if each.dataset is not mine):
-        turn = np.array(term.dataset.axes) @ np.transpose(mine.axes)
-        if min(abs(turn[2, 2]), abs(direction(term.dataset) @ turn @ direction(mine))) > 0.98:
-            yield term
-
-
-def _is_redundant(terms: list[Term], number: int, spot: Any) -> bool:
-    """Whether another term has its frequency and this spot, on the same axis."""
-    mine = terms[number]
-    alike = (
-        term
-        for term in terms
-        if abs(term.dataset.spot[0] / spot[0] - 1) <= 1e-2
-        and abs(term.dataset.spot[1] / spot[1] - 1) <= 1e-2
-        and (term.shares_frequencies(mine) or term.misfit_key == mine.misfit_key)
-    )
-    return any(True for _ in _on_same_axis(alike, mine.dataset))
 
 
 def _without(solution: Solution, number: int) -> Solution | None:
@@ -95,11 +67,13 @@ class OddDataset(Fault):
         def relabelled(signature: Any, detail: str, changes: dict[int, Any]) -> Hypothesis:
             number, names = next(iter(changes)), fit.names(changes)
             fields = changes[number]
-            is_confirmed = "offset" in fields or _is_redundant(terms, number, fields["spot"])
+            is_sure = "offset" in fields or is_confirmed(
+                terms, terms[number].dataset, fields["spot"]
+            )
             # Mirror images fit alike, and an offset at 45° is more common than one at 135°.
             odds = FAULT_ODDS / (4 if math.prod(fields.get("offset", (0, 0))) < 0 else 2)
             apply, words = with_settings(fit.problem, changes), partial(_words, detail, (*changes,))
-            doubt = "" if is_confirmed else f"No second dataset confirms {detail}. {self.advice}"
+            doubt = "" if is_sure else f"No second dataset confirms {detail}. {self.advice}"
             detail += f" for {' and '.join(names)}"
             return Hypothesis(self, signature, apply, words, detail, names, odds, False, doubt)
 
@@ -110,7 +84,9 @@ class OddDataset(Fault):
             (wx, wy), signature = terms[number].dataset.spot, [{number: shape}]
             halved = "half the radius, as if a diameter had been entered"
             # The fit bends to a dataset that nothing repeats, so first order cannot judge it.
-            is_alone = not _is_redundant(terms, number, (wx, wy)) and len(terms) <= _FEW
+            is_alone = (
+                not is_confirmed(terms, terms[number].dataset, (wx, wy)) and len(terms) <= _FEW
+            )
             smaller = relabelled(signature, halved, {number: {"spot": (wx / 2, wy / 2)}})
             yield replace(smaller, is_linear=not is_alone)
             yield relabelled(signature, "twice the radius", {number: {"spot": (2 * wx, 2 * wy)}})
@@ -128,7 +104,7 @@ class OddDataset(Fault):
             number
             for number, term in fit.problem.waveforms.items()
             if math.hypot(*term.dataset.offset) > min(term.dataset.spot)
-            and not any(_on_same_axis(fit.terms, fit.terms[number].dataset))
+            and not on_same_axis(fit.terms, term.dataset)
         )
         if alone and _IN_PLANE & {v.key for v in fit.space.variables[: fit.space.fitted]}:
             message = (
@@ -158,7 +134,8 @@ def find_outlier(solution: Solution) -> Outlier | None:
         return None  # either of the two may be the one that drifted
     if not (rest := _without(solution, number)) or has_misfit(rest):
         return None
-    name, is_left_out = terms[number].name, _is_redundant(terms, number, terms[number].dataset.spot)
+    name, dataset = terms[number].name, terms[number].dataset
+    is_left_out = is_confirmed(terms, dataset, dataset.spot)
     message = (
         f"The other datasets contradict {name}, and no common labelling error explains it. "
         + ("It was left out" if is_left_out else f"Without it: {fitted_in_words(rest)}")

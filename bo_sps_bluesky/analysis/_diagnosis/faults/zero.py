@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 from typing import ClassVar
 
-from ..asymmetry import ZERO, paired_axes, turned_pairs
+from ..asymmetry import ZERO
 from ..changes import also_fitting
 from ..examination import Examination
 from ..fault import Fault, Hypothesis
+from ..layout import paired_axes, turned_pairs
 
 
 class Zero(Fault):
@@ -19,7 +20,7 @@ class Zero(Fault):
         usual = 0.1 * min(min(term.dataset.spot) for term in fit.terms)
         shapes = {name: fit.shapes(name, usual) for name in ZERO if name not in sample.fitted()}
         yield Hypothesis(self, [s for name, s in shapes.items() if name not in sample.inputs()])
-        paired = sorted({ZERO[axis] for each in runs for axis in paired_axes(each)} & {*shapes})
+        paired = [ZERO[axis] for axis in paired_axes(*runs) if ZERO[axis] in shapes]
         # Each run was aligned by itself. But zeros of their own would undo what turning shows.
         is_shared = len(runs) == 1 or bool(sample.flux == "paper" and turned_pairs(runs))
         signature = [
