@@ -1,7 +1,7 @@
 """What a fault is: of the bench, of a label or of the sample. Each has a file in `faults/`."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import ClassVar, Literal
 
@@ -10,7 +10,7 @@ import numpy as np
 from ...physics.internal import BENCH
 from .._inference.cutoffs import FAULT_ODDS
 from .._inference.estimates import Findings
-from .._results.diagnosis import Diagnosis, Verdict
+from .._results.diagnosis import Verdict
 from .._solver.solve import Solution
 from .changes import Change, also_fitting
 from .evidence import Signature
@@ -44,8 +44,14 @@ class Hypothesis:
         return self.detail or self.fault.name
 
 
+Hypotheses = Iterator[Hypothesis]
+Notices = Iterator[tuple[Verdict, str, list[str]]]
+"""Each has the best verdict that it allows, its message, and the datasets that it concerns."""
+FAULTS: dict[str, "Fault"] = {}
+
+
 class Fault:
-    """`cause` is its name in results, and in the option `skip_checks`."""
+    """`cause` is its name in results, in `FAULTS`, and in the option `skip_checks`."""
 
     cause: ClassVar[str]
     name: ClassVar[str]
@@ -63,9 +69,13 @@ class Fault:
     neutral: ClassVar[Mapping[str, float]] = {}
     """The bench's parameters whose `shapes` it needs, with the values that do nothing."""
 
-    def hypotheses(self, fit: Examination) -> Iterable[Hypothesis]:
+    def __init_subclass__(cls) -> None:
+        if hasattr(cls, "cause"):
+            FAULTS[cls.cause] = cls()
+
+    def hypotheses(self, fit: Examination) -> Hypotheses:
         """The ways in which this fit may have the fault."""
-        return ()
+        raise NotImplementedError
 
     def hypotheses_of(self, fit: Examination) -> list[Hypothesis]:
         """The same, worked out once for each fit."""
@@ -77,9 +87,9 @@ class Fault:
         """Whether what has been fitted is physically possible for this fault."""
         return True
 
-    def notices(self, fit: Examination, findings: Findings) -> Iterable[tuple[Verdict, Diagnosis]]:
-        """What follows from the result and not from its residuals, with the verdict it allows."""
-        return ()
+    def notices(self, fit: Examination, findings: Findings) -> Notices:
+        """What follows from the result and not from its residuals."""
+        return iter(())
 
 
 class BeamFault(Fault):
@@ -88,7 +98,7 @@ class BeamFault(Fault):
     handling = "named"  # it imitates a conductivity too well to be corrected on a guess
     usual: ClassVar[Mapping[str, float]]
 
-    def hypotheses(self, fit: Examination) -> Iterator[Hypothesis]:
+    def hypotheses(self, fit: Examination) -> Hypotheses:
         for key, size in self.usual.items():
             if all(getattr(sample.bench, key) is None for sample in fit.space.samples):
                 apply = also_fitting({key: self.neutral[key]})

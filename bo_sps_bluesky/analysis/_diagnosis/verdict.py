@@ -245,8 +245,9 @@ def diagnose(outcome: Outcome, solution: Solution, findings: Findings) -> Report
     _structure(explained, True, matters, report)
     if not has_misfit(explained):
         _structure(explained, False, False, report)
-    for notice in (each for fault in FAULTS.values() for each in fault.notices(fit, findings)):
-        report.add(*notice)
+    for cause, fault in FAULTS.items():
+        for verdict, message, names in fault.notices(fit, findings):
+            report.add(verdict, Diagnosis(cause, message, names))
     report.remarks += [
         f"{problem.terms[number].name}: the signal is too faint for the model's stated accuracy."
         for number in np.flatnonzero(problem.faintness < FAINTEST)

@@ -1,12 +1,10 @@
 """Still air, where the sample does not say what lies over it."""
 
-from collections.abc import Iterator
-
 from ....physics import Sample
 from ....physics.internal import still_air
 from ..changes import with_samples
 from ..examination import Examination, scaled
-from ..fault import Fault, Hypothesis
+from ..fault import Fault, Hypotheses, Hypothesis
 
 _PART = 0.1  # of real air, whose whole effect on a polymer is too large to be linear
 
@@ -27,9 +25,6 @@ class Air(Fault):
     cause, name, handling, is_checkable = "air", "conduction into the air", "named", True
     advice = 'The fit leaves out air. Give the sample ambient = "air" or "vacuum".'
 
-    def hypotheses(self, fit: Examination) -> Iterator[Hypothesis]:
+    def hypotheses(self, fit: Examination) -> Hypotheses:
         if shapes := scaled(fit.difference(_in_thin_air), 1 / _PART):
             yield Hypothesis(self, [shapes], with_samples(_in_air), odds=0.5)
-
-
-FAULT = Air()

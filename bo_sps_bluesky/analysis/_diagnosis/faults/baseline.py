@@ -1,20 +1,18 @@
 """A drifting baseline, which averaging folds into one ramp over the recorded period."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ..._objective.nuisances import RAMP
 from ..changes import with_options
 from ..examination import Examination
-from ..fault import Fault, Hypothesis
+from ..fault import Fault, Hypotheses, Hypothesis
 
 
 class Baseline(Fault):
     cause, name, has_amplitudes = "baseline", "a drifting baseline", True
     advice = "It does no harm once it is fitted."
 
-    def hypotheses(self, fit: Examination) -> Iterator[Hypothesis]:
+    def hypotheses(self, fit: Examination) -> Hypotheses:
         ramps = {n: t for n, t in fit.problem.waveforms.items() if RAMP not in t.nuisances}
         signature = [{n: 0.01 * np.ptp(term.data) * term.abscissa} for n, term in ramps.items()]
         words = "The baseline drifts, so its slope was fitted in each waveform."
@@ -28,6 +26,3 @@ class Baseline(Fault):
             is_assumption=False,
             is_linear=not fit.has_even_harmonics,
         )
-
-
-FAULT = Baseline()

@@ -1,12 +1,11 @@
 """The thermal bump turns the reflected probe, which adds a signal that is odd in the offset."""
 
-from collections.abc import Iterator
 from typing import ClassVar
 
 from ..._inference.cutoffs import FAULT_ODDS
 from ..changes import also_fitting
 from ..examination import Examination
-from ..fault import Fault, Hypothesis
+from ..fault import Fault, Hypotheses, Hypothesis
 from ..layout import paired_axes
 
 
@@ -15,7 +14,7 @@ class Deflection(Fault):
     advice = "Remove any aperture that clips the reflected probe."
     neutral: ClassVar = {"deflection_x": 0.0, "deflection_y": 0.0}
 
-    def hypotheses(self, fit: Examination) -> Iterator[Hypothesis]:
+    def hypotheses(self, fit: Examination) -> Hypotheses:
         sample = fit.space.sample
         keys = [f"deflection_{'xy'[axis]}" for axis in paired_axes(*fit.problem.measurements)]
         if sample.options.check_offsets and all(getattr(sample.bench, k) is None for k in keys):
@@ -24,6 +23,3 @@ class Deflection(Fault):
             words = "Asymmetry: opposite offsets differ. A deflection of the probe was fitted."
             # It looks much like an error in the zero, which is far more common.
             yield Hypothesis(self, signature, apply, words, odds=FAULT_ODDS**2, is_assumption=False)
-
-
-FAULT = Deflection()

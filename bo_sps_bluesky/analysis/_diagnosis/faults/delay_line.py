@@ -1,10 +1,8 @@
 """A TDTR job that does not say which beam is delayed. The two differ by a phase of 2πft."""
 
-from collections.abc import Iterator
-
 from ..changes import with_settings
 from ..examination import Examination
-from ..fault import Fault, Hypothesis
+from ..fault import Fault, Hypotheses, Hypothesis
 
 
 class DelayLine(Fault):
@@ -12,7 +10,7 @@ class DelayLine(Fault):
     name = 'the delay line in the path of the probe (delay_line = "probe")'
     advice = 'State delay_line = "pump" or "probe" in the [[data]] table.'
 
-    def hypotheses(self, fit: Examination) -> Iterator[Hypothesis]:
+    def hypotheses(self, fit: Examination) -> Hypotheses:
         changes = {
             number: {"delay_line": "probe"}
             for number, term in enumerate(fit.terms)
@@ -24,6 +22,3 @@ class DelayLine(Fault):
             yield Hypothesis(
                 self, [], apply, words, datasets=fit.names(changes), odds=1.0, is_linear=False
             )
-
-
-FAULT = DelayLine()

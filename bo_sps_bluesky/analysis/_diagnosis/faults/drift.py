@@ -1,17 +1,15 @@
 """A bench that changes while it measures, which a repeated setting shows."""
 
 import math
-from collections.abc import Iterator
 
 from ....core import with_prefix
 from ..._inference.cutoffs import CERTAIN
 from ..._inference.estimates import Findings
 from ..._objective.misfit import spectrum_of
-from ..._results.diagnosis import Diagnosis, Verdict
 from ..._solver.solve import Solution
 from ..changes import also_fitting
 from ..examination import Examination
-from ..fault import Fault, Hypothesis, bench_values
+from ..fault import Fault, Hypotheses, Hypothesis, Notices, bench_values
 from ..layout import repeats
 
 
@@ -25,7 +23,7 @@ class Drift(Fault):
     cause, name = "drift", "a drift of the offset's zero"
     advice = "Let the lasers and the mounts settle, check the focus, and align the beams again."
 
-    def hypotheses(self, fit: Examination) -> Iterator[Hypothesis]:
+    def hypotheses(self, fit: Examination) -> Hypotheses:
         shown = [pair for pair in repeats(fit.problem) if any(fit.terms[pair[0]].dataset.offset)]
         for axis in "xy" if shown else "":
             if getattr(fit.space.sample.bench, key := f"drift_{axis}") is None:
@@ -37,9 +35,9 @@ class Drift(Fault):
                 names = fit.names(shown[0])
                 yield Hypothesis(self, signature, apply, _words, "", names, is_assumption=False)
 
-    def notices(self, fit: Examination, findings: Findings) -> Iterator[tuple[Verdict, Diagnosis]]:
+    def notices(self, fit: Examination, findings: Findings) -> Notices:
         for message in (each for run in fit.problem.measurements for each in run.drifts):
-            yield "suspect", Diagnosis(self.cause, message)
+            yield "suspect", message, []
         for pair in (
             each for each in repeats(fit.problem) if fit.solution.noise.is_misfit[[*each]].any()
         ):
@@ -48,8 +46,5 @@ class Drift(Fault):
             is_random = fit.terms[pair[0]].is_random(change)
             if spectrum_of(change, 3).gain > CERTAIN and not is_random:
                 message = f"{first.name} was taken twice, and the two differ. {self.advice}"
-                yield "sound", Diagnosis(self.cause, message, fit.names(pair))
+                yield "sound", message, fit.names(pair)
                 return
-
-
-FAULT = Drift()

@@ -1,19 +1,17 @@
 """A duty cycle off 50 %, which gives a waveform even harmonics."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ..changes import also_fitting
 from ..examination import Examination
-from ..fault import Fault, Hypothesis
+from ..fault import Fault, Hypotheses, Hypothesis
 
 
 class Duty(Fault):
     cause, name, neutral = "duty", "a duty cycle off 50 %", {"duty": 0.5}
     advice = "With the sign of the gain unknown, a duty cycle d looks the same as 1 - d."
 
-    def hypotheses(self, fit: Examination) -> Iterator[Hypothesis]:
+    def hypotheses(self, fit: Examination) -> Hypotheses:
         benches = [sample.bench for sample in fit.space.samples]
         if any(b.duty != 0.5 or "duty" in (*b.fit, *b.constraints) for b in benches):
             return
@@ -34,6 +32,3 @@ class Duty(Fault):
                 is_assumption=False,
                 is_linear=not fit.has_even_harmonics,
             )
-
-
-FAULT = Duty()

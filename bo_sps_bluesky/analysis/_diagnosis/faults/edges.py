@@ -1,6 +1,5 @@
 """A slow laser or detector. Each usual shape is tried, since the wrong one biases C."""
 
-from collections.abc import Iterator
 from typing import Any
 
 from scipy.fft import irfft, rfft
@@ -9,7 +8,7 @@ from scipy.ndimage import fourier_gaussian
 from ..changes import also_fitting
 from ..evidence import Shapes
 from ..examination import Examination
-from ..fault import Fault, Hypothesis
+from ..fault import Fault, Hypotheses, Hypothesis
 
 _FAST = 1e5  # Hz: below it no working detector leaves a mark
 
@@ -28,7 +27,7 @@ class Edges(Fault):
     cause, name, is_checkable = "edges", "a slow laser or detector", True
     advice = "Record the pump's waveform through the same detector, since its shape is a guess."
 
-    def hypotheses(self, fit: Examination) -> Iterator[Hypothesis]:
+    def hypotheses(self, fit: Examination) -> Hypotheses:
         terms = fit.problem.waveforms
         fast = [n for n, t in terms.items() if not t.pump and t.dataset.frequency >= _FAST]
         top = max((terms[n].dataset.frequency for n in fast), default=1.0)
@@ -44,6 +43,3 @@ class Edges(Fault):
                 words = f"The fast edges have the structure of {kind}, so bench.{key} was fitted."
                 apply, names = also_fitting(starts), fit.names(fast)
                 yield Hypothesis(self, signature, apply, words, kind, names, is_assumption=False)
-
-
-FAULT = Edges()

@@ -10,6 +10,3 @@ class Ellipse(BeamFault):
     advice = "Measure an isotropic reference sample, or profile the beams."
     usual: ClassVar = {"ellipse_0": 0.1, "ellipse_45": 0.1}
     neutral = dict.fromkeys(usual, 0.0)
-
-
-FAULT = Ellipse()

@@ -6,10 +6,10 @@ from ....data.internal import LARGEST_RISE
 from ....physics import steady_rise
 from ....physics.internal import ROOM_TEMPERATURE
 from ..._inference.estimates import Findings
-from ..._results.diagnosis import Diagnosis, Verdict
+from ..._results.diagnosis import Verdict
 from ..changes import measured_layer
 from ..examination import Examination
-from ..fault import Fault, Hypothesis
+from ..fault import Fault, Hypotheses, Hypothesis, Notices
 
 _FAR_PAST = 3.0  # times the limit: 10 % of the room's temperature, and so of a crystal's k
 
@@ -27,7 +27,7 @@ class Heating(Fault):
     cause, name = "heating", "a change of the conductivity as the pump warms the sample"
     advice, handling = "Measure again at a lower power.", "named"
 
-    def hypotheses(self, fit: Examination) -> Iterator[Hypothesis]:
+    def hypotheses(self, fit: Examination) -> Hypotheses:
         if not (layer := measured_layer(fit.space.sample)):
             return
         is_conductivity = [
@@ -42,7 +42,7 @@ class Heating(Fault):
             shapes[number] = rise / 4 / kelvin * jacobian @ is_conductivity
         yield Hypothesis(self, [shapes] if shapes else [])
 
-    def notices(self, fit: Examination, findings: Findings) -> Iterator[tuple[Verdict, Diagnosis]]:
+    def notices(self, fit: Examination, findings: Findings) -> Notices:
         rise, number = max(_rises(fit), default=(0.0, 0))
         if rise > 1.5 * LARGEST_RISE and findings.parameters:
             message = (
@@ -50,7 +50,4 @@ class Heating(Fault):
                 f"the limit is {LARGEST_RISE:.0f} K. {self.advice}"
             )
             verdict: Verdict = "suspect" if rise > _FAR_PAST * LARGEST_RISE else "sound"
-            yield verdict, Diagnosis(self.cause, message, fit.names([number]))
-
-
-FAULT = Heating()
+            yield verdict, message, fit.names([number])

@@ -1,14 +1,12 @@
 """AC coupling, or a pump that droops. To first order it takes off the signal's integral."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ....core import with_prefix
 from ..._solver.solve import Solution
 from ..changes import also_fitting
 from ..examination import Examination
-from ..fault import Fault, Hypothesis, bench_values
+from ..fault import Fault, Hypotheses, Hypothesis, bench_values
 
 
 def _words(solution: Solution) -> str:
@@ -24,7 +22,7 @@ class HighPass(Fault):
     cause, name, is_checkable = "high_pass", "AC coupling", True
     advice = "Couple the detector to DC, or record the pump's waveform through it."
 
-    def hypotheses(self, fit: Examination) -> Iterator[Hypothesis]:
+    def hypotheses(self, fit: Examination) -> Hypotheses:
         terms, bench = fit.problem.waveforms, fit.space.sample.bench
         hertz = {n: term.dataset.frequency for n, term in terms.items() if not term.pump}
         if not hertz or bench.high_pass or bench.droop is not None:
@@ -42,6 +40,3 @@ class HighPass(Fault):
         yield Hypothesis(self, signature, coupled, _words, datasets=names)
         droop = also_fitting({"droop": 0.01, "droop_time": 0.1 / lowest})
         yield Hypothesis(self, signature, droop, _words, "a droop of the pump", names)
-
-
-FAULT = HighPass()

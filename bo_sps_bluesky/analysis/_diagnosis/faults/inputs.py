@@ -1,15 +1,13 @@
 """An input that is further from its stated value than its uncertainty allows."""
 
 import math
-from collections.abc import Iterator
 
 from ....physics import Layer
 from ....physics.internal import BENCH, ROOM_TEMPERATURE
 from ..._inference.estimates import Findings
-from ..._results.diagnosis import Diagnosis, Verdict
 from ..changes import also_fitting
 from ..examination import Examination, positive_inputs
-from ..fault import Fault, Hypothesis
+from ..fault import Fault, Hypotheses, Hypothesis, Notices
 
 _NEAR_ROOM = 20.0  # K, over which a crystal's C changes by up to 5 %
 
@@ -18,7 +16,7 @@ class Inputs(Fault):
     cause, name, handling = "inputs", "a wrong input", "named"
     advice = "Check that input, state a wider uncertainty for it, or fit it."
 
-    def hypotheses(self, fit: Examination) -> Iterator[Hypothesis]:
+    def hypotheses(self, fit: Examination) -> Hypotheses:
         for name in dict.fromkeys(n for each in fit.space.samples for n in positive_inputs(each)):
             owner, _, key = name.rpartition(".")
             words = f"The data disagree with the inputs: they prefer another value of {name}."
@@ -29,7 +27,7 @@ class Inputs(Fault):
                 self, signature, apply, words, detail, is_assumption=False, doubt=doubt
             )
 
-    def notices(self, fit: Examination, findings: Findings) -> Iterator[tuple[Verdict, Diagnosis]]:
+    def notices(self, fit: Examination, findings: Findings) -> Notices:
         """A heat capacity hardly depends on how a specimen was made, so a fitted one is a test."""
         for group, layer in fit.space.layers:
             kelvin = fit.space.samples[group].temperature or ROOM_TEMPERATURE
@@ -46,7 +44,4 @@ class Inputs(Fault):
                     "the materials table. The conductivity may be off by as much. Check the film "
                     "and the surface, or give C as an input."
                 )
-                yield "sound", Diagnosis(self.cause, message)
-
-
-FAULT = Inputs()
+                yield "sound", message, []

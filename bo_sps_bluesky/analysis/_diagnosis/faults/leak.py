@@ -1,7 +1,5 @@
 """Pump light in the detector: a square wave of its own size in each waveform."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ....core import Array
@@ -11,7 +9,7 @@ from ..._objective.waveform_term import WaveformTerm
 from ..._solver.solve import Solution
 from ..changes import with_options
 from ..examination import Examination
-from ..fault import Fault, Hypothesis, largest_amplitude
+from ..fault import Fault, Hypotheses, Hypothesis, largest_amplitude
 from ..layout import repeats
 
 
@@ -31,7 +29,7 @@ class Leak(Fault):
     cause, name, is_checkable, has_amplitudes = "leak", "a leak of pump light", True, True
     advice = "Record a background with the probe blocked, or filter the pump out."
 
-    def hypotheses(self, fit: Examination) -> Iterator[Hypothesis]:
+    def hypotheses(self, fit: Examination) -> Hypotheses:
         terms = {n: t for n, t in fit.problem.waveforms.items() if LEAK not in t.nuisances}
         shapes, blocks = {}, fit.solution.blocks
         for number, term in terms.items():  # a leak does not fall with the offset, as heat does
@@ -64,6 +62,3 @@ class Leak(Fault):
         minor, major = sorted(np.linalg.norm(strengths[s * strengths > 0]) for s in (1, -1))
         changes = [strengths[i] - strengths[j] for i, j in repeats(solution.problem)]
         return bool(max(2 * minor, np.linalg.norm(changes)) < 0.5 * major)
-
-
-FAULT = Leak()

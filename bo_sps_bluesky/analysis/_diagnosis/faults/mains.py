@@ -1,7 +1,5 @@
 """A line of the mains, which survives averaging where it is a harmonic of the pump."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ..._inference.cutoffs import FAULT_ODDS
@@ -10,7 +8,7 @@ from ..._objective.waveform_term import WaveformTerm
 from ..._solver.solve import Solution
 from ..changes import with_options
 from ..examination import Examination
-from ..fault import Fault, Hypothesis, largest_amplitude
+from ..fault import Fault, Hypotheses, Hypothesis, largest_amplitude
 
 _LINES = (50.0, 60.0, 100.0, 120.0, 150.0, 180.0)
 
@@ -30,7 +28,7 @@ class Mains(Fault):
     cause, name, is_checkable, has_amplitudes = "mains", "a mains line", True, True
     advice = "Pump at a frequency that divides no mains line, such as 107 Hz."
 
-    def hypotheses(self, fit: Examination) -> Iterator[Hypothesis]:
+    def hypotheses(self, fit: Examination) -> Hypotheses:
         fitted, terms = fit.space.sample.options.mains or (), fit.problem.waveforms
         for line in (each for each in _LINES if each not in fitted):
             signature = [
@@ -43,6 +41,3 @@ class Mains(Fault):
             is_open = not all(_has_flat_background(terms[number]) for number in hit)
             apply, odds = with_options(mains=(*fitted, line)), FAULT_ODDS ** (1 if is_open else 3)
             yield Hypothesis(self, signature, apply, _words, "", fit.names(hit), odds, is_open)
-
-
-FAULT = Mains()

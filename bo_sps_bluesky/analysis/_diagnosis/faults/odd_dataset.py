@@ -15,14 +15,14 @@ from ..._inference.estimates import Findings
 from ..._inference.twins import fitted_in_words
 from ..._objective.problem import Problem
 from ..._objective.terms import Term
-from ..._results.diagnosis import Diagnosis, Verdict
+from ..._results.diagnosis import Diagnosis
 from ..._solver.minimise import TRIAL
 from ..._solver.solve import Solution, solve
 from ..asymmetry import ZERO
 from ..changes import Change, with_settings
 from ..evidence import Linearised
 from ..examination import Examination
-from ..fault import Fault, Hypothesis
+from ..fault import Fault, Hypotheses, Hypothesis, Notices
 from ..layout import is_confirmed, on_same_axis, repeats
 from ..score import has_misfit
 
@@ -59,7 +59,7 @@ class OddDataset(Fault):
     advice = "Check its setting against your notes."
     neutral: ClassVar = {"spot_scale": 1.0}
 
-    def hypotheses(self, fit: Examination) -> Iterator[Hypothesis]:
+    def hypotheses(self, fit: Examination) -> Hypotheses:
         terms, gains = fit.terms, {}
         if len({id(term.dataset) for term in terms}) < 3:
             return
@@ -99,7 +99,7 @@ class OddDataset(Fault):
             if first != second:
                 yield relabelled(moves[i] + moves[j], "their offsets exchanged", swap)
 
-    def notices(self, fit: Examination, findings: Findings) -> Iterator[tuple[Verdict, Diagnosis]]:
+    def notices(self, fit: Examination, findings: Findings) -> Notices:
         alone = fit.names(
             number
             for number, term in fit.problem.waveforms.items()
@@ -111,7 +111,7 @@ class OddDataset(Fault):
                 f"No second dataset confirms the direction of {'; '.join(alone)}, so an exchange "
                 "of x and y would not show. Measure each offset with its opposite."
             )
-            yield "unchecked", Diagnosis(self.cause, message, alone)
+            yield "unchecked", message, alone
 
 
 class Outlier(NamedTuple):
@@ -142,7 +142,4 @@ def find_outlier(solution: Solution) -> Outlier | None:
         + ". Check its setting, or measure it again."
     )
     leave_out = with_settings(solution.problem, {number: None})
-    return Outlier(Diagnosis(FAULT.cause, message, [name]), is_left_out, leave_out)
-
-
-FAULT = OddDataset()
+    return Outlier(Diagnosis(OddDataset.cause, message, [name]), is_left_out, leave_out)

@@ -1,10 +1,9 @@
 """Offsets whose axes are unequal in scale, not perpendicular, or turned against the sample's."""
 
-from collections.abc import Iterator
 from typing import ClassVar
 
 from ..examination import Examination
-from ..fault import BeamFault, Hypothesis
+from ..fault import BeamFault, Hypotheses, Hypothesis
 
 
 class OffsetMap(BeamFault):
@@ -21,13 +20,10 @@ class OffsetMap(BeamFault):
         "offset_rotation": 0.0,
     }
 
-    def hypotheses(self, fit: Examination) -> Iterator[Hypothesis]:
+    def hypotheses(self, fit: Examination) -> Hypotheses:
         runs, sample = fit.problem.measurements, fit.space.sample
         if all(any(each.kind == "offset map" for each in run.calibrations) for run in runs):
             return
         yield from super().hypotheses(fit)
         if (scale := "bench.offset_scale") not in (*sample.fitted(), *sample.inputs()):
             yield Hypothesis(self, [fit.shapes(scale, 0.01)])
-
-
-FAULT = OffsetMap()

@@ -1,13 +1,11 @@
 """Spots that are not as recorded: each has its own error in the radius, or there is a halo."""
 
-from collections.abc import Iterator
-
 from ....physics import Sample
 from ....physics.internal import SPOT_SCALES
 from ..._solver.solve import Solution
 from ..changes import Measurements, also_fitting, with_samples
 from ..examination import Examination
-from ..fault import BeamFault, Hypothesis, bench_values
+from ..fault import BeamFault, Hypotheses, Hypothesis, bench_values
 
 
 class Spot(BeamFault):
@@ -15,7 +13,7 @@ class Spot(BeamFault):
     advice = "Measure each spot at a knife edge or on a reference sample, and state its 2σ."
     usual, neutral = {"halo": 0.02}, {"halo": 0.0, "spot_scale": 1.0}
 
-    def hypotheses(self, fit: Examination) -> Iterator[Hypothesis]:
+    def hypotheses(self, fit: Examination) -> Hypotheses:
         yield from super().hypotheses(fit)
         sample, slopes = fit.space.sample, fit.shapes("bench.spot_scale", 0.015)
         spots = sorted({term.dataset.spot for term in fit.terms})
@@ -41,6 +39,3 @@ class Spot(BeamFault):
         found = bench_values(solution)
         scales = [found.get(key, 1.0) for key in SPOT_SCALES]
         return max(scales) < 1.25 * min(scales)
-
-
-FAULT = Spot()

@@ -1,12 +1,11 @@
 """A top of the measured layer that conducts less: damage, an oxide, or long phonon paths."""
 
-from collections.abc import Iterator
 from functools import partial
 
 from ....physics import Layer, Sample
 from ..changes import measured_layer, with_samples
 from ..examination import SLICES, Examination, scaled, sliced, summed
-from ..fault import Fault, Hypothesis
+from ..fault import Fault, Hypotheses, Hypothesis
 
 _USUAL = (3.0, 0.5, 0.15)  # of 1/k, down to each slice: amorphous, damaged, slightly impure
 
@@ -27,7 +26,7 @@ class SurfaceLayer(Fault):
     cause, name, handling = "surface_layer", "a surface layer of another conductivity", "named"
     advice = "Measure at higher frequencies, or compare with a surface that was prepared otherwise."
 
-    def hypotheses(self, fit: Examination) -> Iterator[Hypothesis]:
+    def hypotheses(self, fit: Examination) -> Hypotheses:
         if not (layer := measured_layer(fit.model)):
             return
         slopes = fit.slopes(sliced)
@@ -38,6 +37,3 @@ class SurfaceLayer(Fault):
             shapes = scaled(summed(slopes[name] for name in names), usual)
             apply = with_samples(partial(_with_layer, layer.name, depth, layer.tensor[2, 2] / 2))
             yield Hypothesis(self, [shapes], apply)
-
-
-FAULT = SurfaceLayer()

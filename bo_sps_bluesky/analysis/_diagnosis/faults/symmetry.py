@@ -1,13 +1,12 @@
 """A conductivity tensor with a lower symmetry than its description has."""
 
-from collections.abc import Iterator
 from functools import partial
 
 from ....physics import Layer
 from ....physics.internal import TENSOR_KEYS
 from ..changes import measured_layer, with_free_elements, with_samples
 from ..examination import Examination, sliced, summed
-from ..fault import Fault, Hypothesis
+from ..fault import Fault, Hypotheses, Hypothesis
 
 
 def _assumed(layer: Layer) -> list[str]:
@@ -27,7 +26,7 @@ class Symmetry(Fault):
     advice = "Measure along more directions or on another face, or give C and free each element."
     is_stated = True
 
-    def hypotheses(self, fit: Examination) -> Iterator[Hypothesis]:
+    def hypotheses(self, fit: Examination) -> Hypotheses:
         if not (layer := measured_layer(fit.model)):
             return
         slopes, keys = fit.slopes(sliced), _assumed(layer)
@@ -36,6 +35,3 @@ class Symmetry(Fault):
         opened = partial(with_free_elements, name=layer.name, free=free, tensor=layer.tensor)
         # The symmetry of a named material is known.
         yield Hypothesis(self, signature, with_samples(opened), is_assumption=not layer.material)
-
-
-FAULT = Symmetry()

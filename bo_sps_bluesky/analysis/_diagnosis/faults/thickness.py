@@ -1,14 +1,13 @@
 """A sample that is described as semi-infinite, though the heat reaches its back."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
 from ....physics import Sample
 from ..changes import also_fitting
 from ..examination import Examination
-from ..fault import Fault, Hypothesis
+from ..fault import Fault, Hypotheses, Hypothesis
 
 _THINNEST = 50e-6  # m: a thinner plate is hard to overlook
 
@@ -17,7 +16,7 @@ class Thickness(Fault):
     cause, name, handling = "thickness", "a finite thickness of the sample", "named"
     advice = "Give the last layer its thickness."
 
-    def hypotheses(self, fit: Examination) -> Iterator[Hypothesis]:
+    def hypotheses(self, fit: Examination) -> Hypotheses:
         last = fit.model.layers[-1]
         lowest = min(np.min(term.dataset.frequency) for term in fit.terms)
         depth = math.sqrt(last.tensor[2, 2] / last.C / (math.pi * lowest))
@@ -31,6 +30,3 @@ class Thickness(Fault):
 
         apply = also_fitting({"thickness": start}, last.name)
         yield Hypothesis(self, [fit.difference(as_plate)], apply)
-
-
-FAULT = Thickness()

@@ -1,12 +1,11 @@
 """Beams that do not overlap where the offset reads zero. Opposite offsets show it."""
 
-from collections.abc import Iterator
 from typing import ClassVar
 
 from ..asymmetry import ZERO
 from ..changes import also_fitting
 from ..examination import Examination
-from ..fault import Fault, Hypothesis
+from ..fault import Fault, Hypotheses, Hypothesis
 from ..layout import paired_axes, turned_pairs
 
 
@@ -15,7 +14,7 @@ class Zero(Fault):
     advice = "Measure each offset with its opposite, or align the beams."
     neutral: ClassVar = {"zero_x": 0.0, "zero_y": 0.0}
 
-    def hypotheses(self, fit: Examination) -> Iterator[Hypothesis]:
+    def hypotheses(self, fit: Examination) -> Hypotheses:
         runs, sample = fit.problem.measurements, fit.space.sample
         usual = 0.1 * min(min(term.dataset.spot) for term in fit.terms)
         shapes = {name: fit.shapes(name, usual) for name in ZERO if name not in sample.fitted()}
@@ -34,6 +33,3 @@ class Zero(Fault):
             )
             words = "Asymmetry: opposite offsets differ. The zero was fitted."
             yield Hypothesis(self, signature, apply, words, is_assumption=False)
-
-
-FAULT = Zero()
