@@ -4,7 +4,7 @@ from ._axes import IDENTITY, Axes, check_axes, turned_half
 from ._bench_inputs import HALO_RADIUS
 from ._expression import parse_constraint
 from ._layer import TENSOR_KEYS, implied_constraints
-from ._materials import ROOM_TEMPERATURE, still_air
+from ._materials import NEAR_ROOM, ROOM_TEMPERATURE, still_air
 from ._model import FAINTEST, digits_for
 from ._parameters import CONDUCTIVITY, SPOT_SCALES, UNITS, Parameterised
 from ._periodic import Synthesis, choose_synthesis, square_wave_integral
@@ -30,6 +30,7 @@ __all__ = [
     "FAINTEST",
     "HALO_RADIUS",
     "IDENTITY",
+    "NEAR_ROOM",
     "OVERLAPPED",
     "ROOM_TEMPERATURE",
     "SPOT_SCALES",

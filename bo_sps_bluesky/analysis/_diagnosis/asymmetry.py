@@ -15,6 +15,7 @@ from .._results.result import Alternative
 from .._solver.solve import Solution, rough_fit
 from .changes import Measurements, also_fitting, measured_layer, with_free_elements
 from .layout import paired_axes, turned_pairs
+from .score import has_misfit
 
 ZERO = ("bench.zero_x", "bench.zero_y")
 ASYMMETRIC = {"zero", "deflection"}
@@ -117,12 +118,12 @@ def readings_of_asymmetry(
     return readings
 
 
-def is_rather_a_tilt(solution: Solution, causes: set[str]) -> bool:
-    """Whether the paper's flux leaves under half of what a corrected asymmetry has left."""
-    if not causes & ASYMMETRIC:
+def is_rather_a_tilt(solution: Solution, causes: set[str], part: float) -> bool:
+    """Whether the paper's flux leaves under a `part` of a corrected asymmetry's misfit."""
+    if not (causes & ASYMMETRIC and has_misfit(solution)):
         return False
     tilt = readings_of_asymmetry(solution, assess(solution), causes).get("paper")
-    return tilt is not None and 2 * (tilt.quality - 1) < quality_of(solution) - 1
+    return tilt is not None and tilt.quality - 1 < part * (quality_of(solution) - 1)
 
 
 def _on_turning(zero: Alternative, solution: Solution) -> str | None:

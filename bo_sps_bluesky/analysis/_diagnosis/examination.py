@@ -20,6 +20,7 @@ from .evidence import Evidence, Linearised, Shapes, Signature
 
 SLICES = (2e-8, 2e-7, 2e-6)
 """The depths, in m, down to which the measured layer is doubted."""
+_TOP = 1 / 3  # of a film. A thicker slice would only stand for the film's own conductivity
 _NOTHING_FITTED: dict[str, Any] = {"fit": (), "uncertainty": {}, "bounds": {}}
 
 
@@ -152,7 +153,7 @@ def sliced(sample: Sample, given: Sample) -> tuple[Sample, list[str]]:
     bulk, owners = layers[place], [layer.name]
     same: dict[str, Any] = {"C": bulk.C, "frame": bulk.frame, **elements_of(bulk.tensor)}
     if sample.heated != layer.name and not bulk.absorption_depth:
-        depths = [depth for depth in SLICES if 3 * depth < (bulk.thickness or 1.0)]
+        depths = [depth for depth in SLICES if depth < _TOP * (bulk.thickness or 1.0)]
         for number, thickness in enumerate(np.diff([0, *depths])):
             layers.insert(
                 place + number, Layer(name=f"slice {number}", thickness=thickness, **same)

@@ -10,7 +10,7 @@ from ...core import Array
 from ...data import Dataset, Measurement, Scan, Waveform
 from .._inference.cutoffs import NEGLIGIBLE
 from .._objective.problem import Problem
-from .._objective.terms import Term, setting_of
+from .._objective.terms import Term
 
 _ALIGNED = 0.98  # the cosine of 11°, a quarter of the usual step between two directions
 
@@ -22,27 +22,27 @@ def _direction(dataset: Dataset) -> Array:
     return np.array((*dataset.offset, 0)) / length if is_offset else np.array((0, 0, 1))
 
 
-def on_same_axis(terms: Iterable[Term], mine: Dataset) -> list[Term]:
-    """The other terms of that face whose offsets are parallel to this one's, or zero as it is."""
+def has_parallel(terms: Iterable[Term], mine: Dataset) -> bool:
+    """Whether another term of that face has an offset parallel to this one, or zero as it is."""
 
     def cosine(other: Dataset) -> float:
         turn = np.array(other.axes) @ np.transpose(mine.axes)
         return float(min(abs(turn[2, 2]), abs(_direction(other) @ turn @ _direction(mine))))
 
-    return [term for term in terms if term.dataset is not mine and cosine(term.dataset) > _ALIGNED]
+    return any(term.dataset is not mine and cosine(term.dataset) > _ALIGNED for term in terms)
 
 
-def is_confirmed(terms: list[Term], mine: Dataset, spot: tuple[float, float]) -> bool:
-    """Whether another dataset has this one's frequency and this spot, on the same axis."""
-    wanted = setting_of(mine)._replace(spot=spot)
-    place = {"offset": mine.offset, "orientation": mine.axes}
-    alike = (t for t in terms if setting_of(t.dataset)._replace(**place).matches(wanted))
-    return bool(on_same_axis(alike, mine))
+def is_confirmed(terms: list[Term], number: int, spot: tuple[float, float]) -> bool:
+    """Whether another dataset has a term's frequency and this spot, on the same axis."""
+    mine = terms[number].setting._replace(spot=spot)
+    place = {"offset": mine.offset, "orientation": mine.orientation}
+    alike = (term for term in terms if term.setting._replace(**place).matches(mine))
+    return has_parallel(alike, terms[number].dataset)
 
 
 def repeats(problem: Problem) -> list[tuple[int, int]]:
     """The pairs of waveforms that one measurement took at one setting, with others between."""
-    settings = {number: setting_of(term.dataset) for number, term in problem.waveforms.items()}
+    settings = {number: term.setting for number, term in problem.waveforms.items()}
     pairs = ((i, j) for i in settings for j in problem.families[i] if j > i + 1)
     return [(i, j) for i, j in pairs if settings[i].matches(settings[j])]
 
@@ -61,10 +61,9 @@ def paired_axes(*measurements: Measurement) -> list[int]:
 def turned_pairs(measurements: Iterable[Measurement]) -> list[tuple[int, int]]:
     """The measurements of one face between which the sample was turned by 180°."""
     faces = enumerate({dataset.axes for dataset in each.datasets} for each in measurements)
+    half_turn = np.array([[-1], [-1], [1]])
     return [
         (i, j)
         for (i, first), (j, second) in combinations(faces, 2)
-        if any(
-            min(np.multiply(a, b).sum(1) * (-1, -1, 1)) > _ALIGNED for a in first for b in second
-        )
+        if any(min((half_turn * a * b).sum(axis=1)) > _ALIGNED for a in first for b in second)
     ]

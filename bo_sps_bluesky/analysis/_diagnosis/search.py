@@ -7,6 +7,7 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -32,11 +33,14 @@ from .faults import FAULTS, NEUTRAL
 from .faults.odd_dataset import Outlier, find_outlier
 from .score import has_misfit, score_of
 
-_MOST_FAULTS = 4  # more at once could imitate anything
-_WORTH_A_FIT = 0.3  # of the best gain to first order, which is seldom off by more than that factor
+MANY = 3
+"""So many faults at once can imitate an unknown one. The search ends when it has more."""
+_WORTH_A_FIT = 0.3  # of the best gain. An estimate of a gain is seldom off by more than that factor
 _MOST_SIGNATURES = 3  # of one fault, that are fitted in one round. It bounds the time
 _MOST_LEFT = 0.7  # of a misfit. One that is not in the list is always partly like some that are
 _FAR = 1.5  # in z: so far from its start, a value may have run away
+
+_by_score = attrgetter("score")
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,14 @@ class Explanation:
 
     costs: dict[Hypothesis, float]
     solution: Solution
+    effort: Effort = FULL
+
+    def improved(self, effort: Effort = FULL) -> "Explanation":
+        """The same fit, continued from where it stopped."""
+        if self.effort is effort:
+            return self
+        solution = reweight(self.solution.problem, self.solution.z, effort=effort)
+        return Explanation(self.costs, solution, effort)
 
     @cached_property
     def score(self) -> float:
@@ -75,11 +87,6 @@ class Outcome:
         """Whether the data decide for an explanation that was only named."""
         return self.best.score < self.applied.score - DECISIVE
 
-    @property
-    def score(self) -> float:
-        """Of the user's description, with the bench corrected. Lower is better."""
-        return self.applied.score
-
 
 def _faults_for(measurements: Measurements) -> list[Fault]:
     skipped = {name for each in measurements for name in each.sample.options.skip_checks or ()}
@@ -93,6 +100,7 @@ class _Candidate(NamedTuple):
     gain: float  # in the score, to first order
     cost: float
     hypothesis: Hypothesis
+    bias: float  # how far it would have moved the fit, in z
 
 
 def _candidates(fit: Examination, faults: list[Fault]) -> list[_Candidate]:
@@ -103,11 +111,13 @@ def _candidates(fit: Examination, faults: list[Fault]) -> list[_Candidate]:
         for each in (each for each in fault.hypotheses_of(fit) if each.apply):
             evidence, cost = fit.evidence(each.signature), -2 * math.log(each.odds)
             penalty = evidence.chi_square - evidence.gain if fault.has_amplitudes else 0.0
-            own.append(_Candidate(evidence.gain - cost, cost + penalty, each))
+            bias = float(np.linalg.norm(evidence.bias))
+            own.append(_Candidate(evidence.gain - cost, cost + penalty, each, bias))
         own.sort(key=lambda each: -each.gain)
         first = [*dict.fromkeys(id(each.hypothesis.signature) for each in own)][:_MOST_SIGNATURES]
         found += [each for each in own if id(each.hypothesis.signature) in first]
-        nonlinear += [each for each in own if not each.hypothesis.is_linear]
+        own.sort(key=lambda each: -each.bias)
+        nonlinear += [each for each in own if not each.hypothesis.is_linear][:_MOST_SIGNATURES]
     found.sort(key=lambda each: -each.gain)
     found = [each for each in found if each.gain > max(_WORTH_A_FIT * found[0].gain, 0)]
     is_seen = found or has_misfit(fit.solution) or fit.has_even_harmonics
@@ -122,7 +132,7 @@ def _described(given: Measurements, costs: dict[Hypothesis, float]) -> Measureme
 def _explained(
     given: Measurements, costs: dict[Hypothesis, float], near: Solution | None, effort: Effort
 ) -> Explanation:
-    return Explanation(costs, solve(Problem(_described(given, costs)), effort, near))
+    return Explanation(costs, solve(Problem(_described(given, costs)), effort, near), effort)
 
 
 def _trial(
@@ -140,14 +150,15 @@ def _trial(
     for near in (current.solution, None):
         with suppress(BoSpsError):
             last = _explained(given, costs, near, ROUGH)
-            if is_promising := last.score - goal < _WORTH_A_FIT * (current.score - last.score):
-                problem, z = last.solution.problem, last.solution.z
-                last = Explanation(costs, reweight(problem, z, last.solution.converged, TRIAL))
+            if is_promising := last.score - DECISIVE - goal < _WORTH_A_FIT * (
+                current.score - last.score
+            ):
+                last = last.improved(TRIAL)
             found.append(last)
             if not needs_both and (last.solution.noise.widening.max() <= 1 or not is_promising):
                 break
     found = [each for each in found if all(h.fault.is_plausible(each.solution) for h in costs)]
-    return sorted(found, key=lambda each: each.score)[:1]
+    return sorted(found, key=_by_score)[:1]
 
 
 def _excess(solution: Solution) -> float:
@@ -162,36 +173,39 @@ def _first_fit(given: Measurements) -> Explanation:
     return Explanation({}, search_widely(solution) if is_doubtful else solution)
 
 
-def _search(given: Measurements, plain: Explanation) -> tuple[list[Explanation], Examination]:
+def _with_one_more(
+    given: Measurements, current: Explanation, candidates: list[_Candidate]
+) -> list[Explanation]:
+    """The explanations with one more hypothesis, which must remove a good part of a misfit."""
+    found: list[Explanation] = []
+    needed = 0.0  # to compete with a hypothesis that has removed the misfit
+    for gain, cost, each, _ in candidates:
+        goal, costs = min(e.score for e in (current, *found)), current.costs | {each: cost}
+        for new in _trial(given, current, costs, goal) if gain >= needed else ():
+            if _excess(new.solution) <= _MOST_LEFT * (_excess(current.solution) or math.inf):
+                found.append(new)
+            if not needed and has_misfit(current.solution) and not has_misfit(new.solution):
+                needed = (1 - _WORTH_A_FIT) * min(gain, current.score - new.score) - DECISIVE
+    return found
+
+
+def _search(given: Measurements, best: Explanation) -> tuple[list[Explanation], Examination]:
     """Every explanation that was tried, the best first."""
-    faults, tried, best = _faults_for(given), [plain], plain
-    for _ in range(_MOST_FAULTS):
+    faults, tried = _faults_for(given), [best]
+    while True:
         fit, before = Examination(best.solution, NEUTRAL), best
-        needed = 0.0  # to compete with a hypothesis that has removed the misfit
-        for gain, cost, each in _candidates(fit, faults):
-            goal, costs = min(e.score for e in tried) + DECISIVE, best.costs | {each: cost}
-            for found in _trial(given, best, costs, goal) if gain >= needed else ():
-                if _excess(found.solution) <= _MOST_LEFT * (_excess(best.solution) or math.inf):
-                    tried.append(found)
-                if has_misfit(best.solution) and not has_misfit(found.solution):
-                    needed = (
-                        needed
-                        or (1 - _WORTH_A_FIT) * min(gain, best.score - found.score) - DECISIVE
-                    )
-        best = min(tried, key=lambda each: each.score)
-        if best is before:
+        tried += _with_one_more(given, best, _candidates(fit, faults))
+        best = min(tried, key=_by_score).improved()  # or the next would get the rest of its gain
+        tried = [best, *(each for each in tried if each.costs != best.costs)]
+        if best.costs == before.costs or is_rather_a_tilt(best.solution, best.causes, _MOST_LEFT):
             break
-        if not best.solution.converged or has_misfit(best.solution):
-            # Or the next hypothesis would be credited with the rest of this one's gain.
-            best = _explained(given, best.costs, best.solution, FULL)
-            tried = [best, *(each for each in tried if each.costs != best.costs)]
-        if has_misfit(best.solution) and is_rather_a_tilt(best.solution, best.causes):
-            break  # further faults would only imitate the rest of it
         for earlier in best.costs:  # the new one too, which may only have found a better minimum
             fewer = {each: cost for each, cost in best.costs.items() if each is not earlier}
-            tried += _trial(given, best, fewer, best.score + DECISIVE)
-            best = min(tried, key=lambda each: each.score)
-    return sorted(tried, key=lambda each: each.score), fit
+            tried += _trial(given, best, fewer, best.score)
+            best = min(tried, key=_by_score)
+        if best.score >= before.score or len(best.causes) > MANY:
+            break
+    return sorted(tried, key=_by_score), fit
 
 
 def _as_asked(found: Solution, given: Measurements | None) -> Solution:
@@ -199,12 +213,10 @@ def _as_asked(found: Solution, given: Measurements | None) -> Solution:
     solution = solve(Problem(given), FULL, found) if given else settled(found)
     if not solution.noise.is_misfit.any() or found.noise.is_misfit.any():
         return solution
-    noise = replace(
-        found.noise, shift=solution.noise.shift
-    )  # first order missed what inputs explain
-    return replace(
-        solution, noise=noise, weights=loss_weights(solution.problem, solution.blocks, noise)
-    )
+    # First order has missed a part of what the inputs explain.
+    noise = replace(found.noise, shift=solution.noise.shift)
+    weights = loss_weights(solution.problem, solution.blocks, noise)
+    return replace(solution, noise=noise, weights=weights)
 
 
 def best_fit(measurements: Measurements) -> Outcome:
@@ -214,7 +226,7 @@ def best_fit(measurements: Measurements) -> Outcome:
     likelihood = with_options(loss="waveform", refine_inputs=options.refine_inputs or None)
     given = measurements if is_likelihood else likelihood(measurements)
     (best, *others), examined = _search(given, _first_fit(given))
-    plain = min((each for each in (best, *others) if not each.costs), key=lambda each: each.score)
+    plain = next(each for each in (best, *others) if not each.costs)
     # One more hypothesis that gains too little is no rival, unless it was as likely beforehand.
     rivals = [
         each
@@ -228,11 +240,9 @@ def best_fit(measurements: Measurements) -> Outcome:
         if each.fault.handling == "corrected"
         or (each.fault.handling != "named" and all(each.fault.cause in r.causes for r in rivals))
     }
-    if best is not plain:
-        best = _explained(given, best.costs, best.solution, FULL)
-    final = best if applied == best.costs else plain
-    if applied and final is not best:
-        final = _explained(given, applied, best.solution, FULL)
+    final = best = best.improved()
+    if applied != best.costs:
+        final = _explained(given, applied, best.solution, FULL) if applied else plain.improved()
     solution = _as_asked(
         final.solution, None if is_likelihood else _described(measurements, applied)
     )

@@ -28,7 +28,7 @@ from .faults import FAULTS, NEUTRAL
 from .layout import turned_pairs
 from .rivals import Rival, job_lines
 from .score import has_misfit
-from .search import Explanation, Outcome
+from .search import MANY, Explanation, Outcome
 
 
 @dataclass
@@ -84,7 +84,7 @@ def _corrections(outcome: Outcome, findings: Findings, wanted: list[str], report
         moved = ""  # it is for all of them together
         if each.doubt:
             report.add("unchecked", Diagnosis(cause, each.doubt, each.datasets))
-    if len(causes := outcome.applied.causes) > 2:
+    if len(causes := outcome.applied.causes) >= MANY:
         message = (
             f"The data needed {len(causes)} corrections at once, and so many can imitate a fault "
             "that is not known. Confirm each at the bench."
@@ -160,7 +160,7 @@ def _failures(solution: Solution) -> Iterator[Diagnosis]:
         messages.append(
             f"The fit had not converged after {MAX_EVALUATIONS} steps: try a closer start."
         )
-    if problem.tilt(solution.z) > 0.95 * problem.steepest:
+    if problem.tilt(solution.z) > (1 - NEGLIGIBLE) * problem.steepest:
         messages.append(
             "The fit stopped at the steepest tilt that it tries from this start, so its values are "
             "not the best fit. If the crystal is that anisotropic, start it closer."

@@ -116,12 +116,6 @@ def describe_beams(dataset: Dataset) -> str:
     return f"{describe_spot(dataset)}, " + (f"offset ({x:g}, {y:g}) µm" if x or y else centred)
 
 
-def setting_of(dataset: Any) -> Setting:
-    """A dataset's setting. That of a sweep has its highest frequency."""
-    hertz = float(np.max(dataset.frequency))
-    return Setting(hertz, dataset.spot, dataset.offset, dataset.probe, dataset.axes, 0.0)
-
-
 class Term(ABC):
     """One set of a dataset's readings, with the instrument's unknowns eliminated.
 
@@ -201,11 +195,16 @@ class Term(ABC):
         """The same for terms that read one quantity at as many points."""
         return self.kind, len(self.data)
 
+    @cached_property
+    def setting(self) -> Setting:
+        """That of a sweep has its highest frequency."""
+        data, hertz = self.dataset, float(np.max(self.dataset.frequency))
+        return Setting(hertz, data.spot, data.offset, data.probe, data.axes, 0)
+
     def is_like(self, other: "Term") -> bool:
         """Whether a wrong model misses both in the same way."""
-        return self.reading == other.reading and setting_of(self.dataset).matches(
-            setting_of(other.dataset), "distance", _ALIKE
-        )
+        is_same_reading = self.reading == other.reading
+        return is_same_reading and self.setting.matches(other.setting, "distance", _ALIKE)
 
     def relative_misfit(self, rms: float) -> tuple[float, str]:
         """A misfit over what a careful measurement is allowed, and its size in words."""

@@ -125,7 +125,7 @@ def fit(
         diagnoses=report.seen,
         unchecked=report.unchecked,
         assumptions=report.assumptions,
-        score=outcome.score,
+        score=outcome.applied.score,
         spread=report.spread,
         exact_inputs=report.exact_inputs,
         parameters=findings.parameters,

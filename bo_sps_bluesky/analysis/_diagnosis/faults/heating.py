@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from ....data.internal import LARGEST_RISE
 from ....physics import steady_rise
 from ....physics.internal import ROOM_TEMPERATURE
+from ..._inference.cutoffs import NEGLIGIBLE
 from ..._inference.estimates import Findings
 from ..._results.diagnosis import Verdict
 from ..changes import measured_layer
@@ -44,7 +45,7 @@ class Heating(Fault):
 
     def notices(self, fit: Examination, findings: Findings) -> Notices:
         rise, number = max(_rises(fit), default=(0.0, 0))
-        if rise > 1.5 * LARGEST_RISE and findings.parameters:
+        if rise > LARGEST_RISE * (1 + NEGLIGIBLE) and findings.parameters:
             message = (
                 f"With the fitted values, the pump warmed the sample by up to {rise:.0f} K, and "
                 f"the limit is {LARGEST_RISE:.0f} K. {self.advice}"

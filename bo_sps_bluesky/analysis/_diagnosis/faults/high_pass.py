@@ -3,6 +3,7 @@
 import numpy as np
 
 from ....core import with_prefix
+from ..._inference.cutoffs import NEGLIGIBLE
 from ..._solver.solve import Solution
 from ..changes import also_fitting
 from ..examination import Examination
@@ -34,7 +35,7 @@ class HighPass(Fault):
             widths = (np.roll(time, -1) - np.roll(time, 1)) % 1.0 / 2
             areas = (model - np.average(model, weights=widths)) * widths
             shapes[number] = -2 * np.pi * usual / frequency * (np.cumsum(areas) - areas / 2)
-        signature, names = [shapes], fit.names(n for n in hertz if hertz[n] < 30 * lowest)
+        signature, names = [shapes], fit.names(n for n in hertz if lowest / hertz[n] > NEGLIGIBLE)
         corner = usual * abs(float(fit.linear.test(signature).amplitudes[0]))
         coupled = also_fitting({"high_pass": min(corner, lowest)})
         yield Hypothesis(self, signature, coupled, _words, datasets=names)

@@ -3,13 +3,11 @@
 import math
 
 from ....physics import Layer
-from ....physics.internal import BENCH, ROOM_TEMPERATURE
+from ....physics.internal import BENCH, NEAR_ROOM, ROOM_TEMPERATURE
 from ..._inference.estimates import Findings
 from ..changes import also_fitting
 from ..examination import Examination, positive_inputs
 from ..fault import Fault, Hypotheses, Hypothesis, Notices
-
-_NEAR_ROOM = 20.0  # K, over which a crystal's C changes by up to 5 %
 
 
 class Inputs(Fault):
@@ -32,7 +30,7 @@ class Inputs(Fault):
         for group, layer in fit.space.layers:
             kelvin = fit.space.samples[group].temperature or ROOM_TEMPERATURE
             found = findings.parameters.get(f"{layer.name}.C") if "C" in layer.fit else None
-            if not (found and layer.material) or abs(kelvin - ROOM_TEMPERATURE) > _NEAR_ROOM:
+            if not (found and layer.material) or abs(kelvin - ROOM_TEMPERATURE) > NEAR_ROOM:
                 continue
             table = Layer.from_dict({"material": layer.material})
             gap = found.value / table.C - 1

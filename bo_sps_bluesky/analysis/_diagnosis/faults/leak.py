@@ -12,6 +12,8 @@ from ..examination import Examination
 from ..fault import Fault, Hypotheses, Hypothesis, largest_amplitude
 from ..layout import repeats
 
+_ODD_PART = 0.25  # of a leak, that may have the other sign or not repeat. An asymmetry has half
+
 
 def _square(term: WaveformTerm, times: Array) -> Array:
     """The pump, averaged over bins whose centres lie at these times since it came on."""
@@ -61,4 +63,4 @@ class Leak(Fault):
             strengths[number] = size * own / solution.noise.rms[number]
         minor, major = sorted(np.linalg.norm(strengths[s * strengths > 0]) for s in (1, -1))
         changes = [strengths[i] - strengths[j] for i, j in repeats(solution.problem)]
-        return bool(max(2 * minor, np.linalg.norm(changes)) < 0.5 * major)
+        return bool(max(minor, np.linalg.norm(changes) / 2) < _ODD_PART * major)

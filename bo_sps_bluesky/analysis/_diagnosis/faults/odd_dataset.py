@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from heapq import nlargest
+from itertools import combinations
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -20,14 +22,19 @@ from ..._solver.minimise import TRIAL
 from ..._solver.solve import Solution, solve
 from ..asymmetry import ZERO
 from ..changes import Change, with_settings
-from ..evidence import Linearised
+from ..evidence import Linearised, Signature
 from ..examination import Examination
 from ..fault import Fault, Hypotheses, Hypothesis, Notices
-from ..layout import is_confirmed, on_same_axis, repeats
+from ..layout import has_parallel, is_confirmed, repeats
 from ..score import has_misfit
 
-_FEW = 12  # datasets. No one of many can bend the fit
 _IN_PLANE = {"kxx", "kyy", "kxy", "kc", "ka", "phi"}
+_HALVED = "half the radius, as if a diameter had been entered"
+
+
+def _can_outvote(terms: list[Term]) -> bool:
+    """Of two datasets that disagree, either may be the wrong one."""
+    return len({id(term.dataset) for term in terms}) > 2
 
 
 def _other_offsets(dataset: Dataset) -> Iterator[tuple[str, dict[str, Any]]]:
@@ -47,8 +54,8 @@ def _without(solution: Solution, number: int) -> Solution | None:
         return None
 
 
-def _words(detail: str, numbers: tuple[int, ...], solution: Solution) -> str:
-    names = " and ".join(solution.problem.terms[number].name for number in numbers)
+def _words(detail: str, numbers: list[int], solution: Solution) -> str:
+    names = " and ".join(solution.problem.terms[number].name for number in sorted(numbers))
     rest = None if numbers[1:] else _without(solution, numbers[0])
     words = f"The other datasets contradict {names}. All agree with {detail}, so that was used."
     return f"{words} Without it: {fitted_in_words(rest)}." if rest else words
@@ -59,44 +66,37 @@ class OddDataset(Fault):
     advice = "Check its setting against your notes."
     neutral: ClassVar = {"spot_scale": 1.0}
 
+    def _relabelled(
+        self, fit: Examination, signature: Signature, detail: str, changes: dict[int, Any]
+    ) -> Hypothesis:
+        (number, fields), *_ = changes.items()
+        is_sure = "offset" in fields or is_confirmed(fit.terms, number, fields["spot"])
+        doubt = "" if is_sure else f"No second dataset confirms {detail}. {self.advice}"
+        # Mirror images fit alike, and an offset at 45° is more common than one at 135°.
+        odds = FAULT_ODDS / (4 if math.prod(fields.get("offset", (0, 0))) < 0 else 2)
+        apply, words = with_settings(fit.problem, changes), partial(_words, detail, [*changes])
+        detail += f" for {' and '.join(names := fit.names(changes))}"
+        return Hypothesis(self, signature, apply, words, detail, names, odds, False, doubt)
+
     def hypotheses(self, fit: Examination) -> Hypotheses:
-        terms, gains = fit.terms, {}
-        if len({id(term.dataset) for term in terms}) < 3:
+        terms, relabelled = fit.terms, partial(self._relabelled, fit)
+        if not _can_outvote(terms):
             return
-
-        def relabelled(signature: Any, detail: str, changes: dict[int, Any]) -> Hypothesis:
-            number, names = next(iter(changes)), fit.names(changes)
-            fields = changes[number]
-            is_sure = "offset" in fields or is_confirmed(
-                terms, terms[number].dataset, fields["spot"]
-            )
-            # Mirror images fit alike, and an offset at 45° is more common than one at 135°.
-            odds = FAULT_ODDS / (4 if math.prod(fields.get("offset", (0, 0))) < 0 else 2)
-            apply, words = with_settings(fit.problem, changes), partial(_words, detail, (*changes,))
-            doubt = "" if is_sure else f"No second dataset confirms {detail}. {self.advice}"
-            detail += f" for {' and '.join(names)}"
-            return Hypothesis(self, signature, apply, words, detail, names, odds, False, doubt)
-
         by_radius = fit.shapes("bench.spot_scale", 0.7)
         by_offset = [fit.shapes(name, 2e-5) for name in ZERO]
         moves = {number: [{number: each[number]} for each in by_offset] for number in by_radius}
         for number, shape in by_radius.items():
             (wx, wy), signature = terms[number].dataset.spot, [{number: shape}]
-            halved = "half the radius, as if a diameter had been entered"
-            # The fit bends to a dataset that nothing repeats, so first order cannot judge it.
-            is_alone = (
-                not is_confirmed(terms, terms[number].dataset, (wx, wy)) and len(terms) <= _FEW
-            )
-            smaller = relabelled(signature, halved, {number: {"spot": (wx / 2, wy / 2)}})
-            yield replace(smaller, is_linear=not is_alone)
+            halved = relabelled(signature, _HALVED, {number: {"spot": (wx / 2, wy / 2)}})
+            # The fit adapts to a dataset that nothing repeats, so first order cannot judge it.
+            yield replace(halved, is_linear=is_confirmed(terms, number, (wx, wy)))
             yield relabelled(signature, "twice the radius", {number: {"spot": (2 * wx, 2 * wy)}})
             for detail, fields in _other_offsets(terms[number].dataset):
                 yield relabelled(moves[number], detail, {number: fields})
-            gains[number] = fit.solution.noise.terms[number].misfit / terms[number].first_noise
-        if len(worst := sorted(filter(gains.get, gains), key=gains.__getitem__)[-2:]) == 2:
-            (i, first), (j, second) = ((n, terms[n].dataset.offset) for n in worst)
-            swap = {i: {"offset": second}, j: {"offset": first}}
-            if first != second:
+        sizes = {n: fit.solution.noise.terms[n].misfit / terms[n].first_noise for n in moves}
+        for i, j in combinations(nlargest(2, filter(sizes.get, sizes), sizes.__getitem__), 2):
+            if (first := terms[i].dataset.offset) != (second := terms[j].dataset.offset):
+                swap = {i: {"offset": second}, j: {"offset": first}}
                 yield relabelled(moves[i] + moves[j], "their offsets exchanged", swap)
 
     def notices(self, fit: Examination, findings: Findings) -> Notices:
@@ -104,7 +104,7 @@ class OddDataset(Fault):
             number
             for number, term in fit.problem.waveforms.items()
             if math.hypot(*term.dataset.offset) > min(term.dataset.spot)
-            and not on_same_axis(fit.terms, term.dataset)
+            and not has_parallel(fit.terms, term.dataset)
         )
         if alone and _IN_PLANE & {v.key for v in fit.space.variables[: fit.space.fitted]}:
             message = (
@@ -126,7 +126,7 @@ def find_outlier(solution: Solution) -> Outlier | None:
     """If a large misfit is left: the dataset to blame, which is left out if another replaces it."""
     terms, noise = solution.problem.terms, solution.noise.terms
     sizes = [term.relative_misfit(each.misfit)[0] for term, each in zip(terms, noise, strict=True)]
-    if max(sizes * solution.noise.is_misfit) < 1 or len({id(t.dataset) for t in terms}) < 3:
+    if max(sizes * solution.noise.is_misfit) < 1 or not _can_outvote(terms):
         return None
     white = np.array(list(map(Term.roughness, terms, solution.blocks)))
     number = max(range(len(terms)), key=Linearised(solution, white).gain_without)
@@ -134,8 +134,7 @@ def find_outlier(solution: Solution) -> Outlier | None:
         return None  # either of the two may be the one that drifted
     if not (rest := _without(solution, number)) or has_misfit(rest):
         return None
-    name, dataset = terms[number].name, terms[number].dataset
-    is_left_out = is_confirmed(terms, dataset, dataset.spot)
+    name, is_left_out = terms[number].name, is_confirmed(terms, number, terms[number].dataset.spot)
     message = (
         f"The other datasets contradict {name}, and no common labelling error explains it. "
         + ("It was left out" if is_left_out else f"Without it: {fitted_in_words(rest)}")

@@ -7,6 +7,8 @@ from ..changes import Measurements, also_fitting, with_samples
 from ..examination import Examination
 from ..fault import BeamFault, Hypotheses, Hypothesis, bench_values
 
+_WIDEST_RATIO = 1.25  # a radius that is further off was not measured badly, but labelled wrongly
+
 
 class Spot(BeamFault):
     cause, name = "spot", "an error in a spot's radius or profile"
@@ -35,7 +37,6 @@ class Spot(BeamFault):
         yield Hypothesis(self, signature, apply if spots[1:] else None)
 
     def is_plausible(self, solution: Solution) -> bool:
-        """A radius that is off by a quarter was not measured badly, but labelled wrongly."""
         found = bench_values(solution)
         scales = [found.get(key, 1.0) for key in SPOT_SCALES]
-        return max(scales) < 1.25 * min(scales)
+        return max(scales) < _WIDEST_RATIO * min(scales)

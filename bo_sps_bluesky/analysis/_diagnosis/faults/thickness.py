@@ -18,11 +18,10 @@ class Thickness(Fault):
 
     def hypotheses(self, fit: Examination) -> Hypotheses:
         last = fit.model.layers[-1]
-        lowest = min(np.min(term.dataset.frequency) for term in fit.terms)
-        depth = math.sqrt(last.tensor[2, 2] / last.C / (math.pi * lowest))
-        if last.thickness or 3 * depth < _THINNEST:  # the echo from the back is then under e^-6
+        if last.thickness:
             return
-        start = max(1.5 * depth, _THINNEST)
+        lowest = min(np.min(term.dataset.frequency) for term in fit.terms)
+        start = max(1.5 * math.sqrt(last.tensor[2, 2] / last.C / (math.pi * lowest)), _THINNEST)
 
         def as_plate(sample: Sample) -> Sample:
             is_there = sample.layers[-1].name == last.name
