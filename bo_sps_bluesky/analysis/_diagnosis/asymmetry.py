@@ -1,6 +1,7 @@
 """The three readings of a difference between opposite offsets."""
 
 import math
+from contextlib import suppress
 from itertools import permutations
 
 from ...core import BoSpsError, with_prefix
@@ -20,7 +21,11 @@ from .score import has_misfit
 ZERO = ("bench.zero_x", "bench.zero_y")
 ASYMMETRIC = {"zero", "deflection"}
 _DEFLECTION = ("deflection_x", "deflection_y")
-_TILTS = ("kxz", "kyz")
+_READINGS = {
+    "zero": ("a zero", "an error in the offset's zero, under Fourier's law"),
+    "paper": ('a tilt under the "paper" flux', 'a tilted tensor, under the "paper" flux'),
+    "deflection": ("a deflection", "a deflection of the probe by the thermal bump"),
+}
 
 
 def with_hidden_zero_fitted(measurements: Measurements) -> Measurements:
@@ -50,79 +55,57 @@ def is_read_as_tilt(solution: Solution, findings: Findings) -> bool:
         and any(
             estimate.value**2 > CERTAIN * (estimate.budget["noise"] / 2) ** 2
             for name, estimate in findings.parameters.items()
-            if name.rpartition(".")[2] in _TILTS
+            if name.rpartition(".")[2] in ("kxz", "kyz")
         )
     )
 
 
-def _reading(
-    description: str, solution: Solution, findings: Findings, keys: tuple[str, ...]
-) -> Alternative:
-    found = findings.parameters
-    parameters = {n: e for n, e in found.items() if split_label(n)[1] in keys}
-    return Alternative(description, parameters, quality_of(solution))
-
-
-def _refit(measurements: Measurements) -> tuple[Solution, Findings]:
-    solution = rough_fit(Problem(measurements))
-    return solution, assess(solution)
-
-
-def readings_of_asymmetry(
-    solution: Solution, findings: Findings, causes: set[str]
-) -> dict[str, Alternative]:
-    """An error in the zero, a tilted tensor under the paper's flux, and a deflected probe.
-
-    `causes` are those that the solution has been corrected for.
-    """
+def _uncorrected(solution: Solution, causes: set[str], flux: str, tilts: list[str]) -> Measurements:
+    """The data at the best fit, with a free tensor and with no correction of their asymmetry."""
     cleared = dict.fromkeys(_DEFLECTION if "deflection" in causes else ())
-    space, measurements = solution.problem.space, solution.problem.measurements
-    axes = paired_axes(*measurements)
-    layer, zero_is_fitted = measured_layer(space.sample), set(ZERO) & set(space.sample.fitted())
+    space, moved = solution.problem.space, []
+    for group, each in enumerate(solution.problem.measurements):
+        given, sample = each.sample.bench, space.sample_at(solution.z, group)
+        fit = [key for key in given.fit if f"bench.{key}" not in ZERO and key not in cleared]
+        bench = sample.bench.replace(fit=fit, zero_x=given.zero_x, zero_y=given.zero_y, **cleared)
+        if layer := measured_layer(space.sample):
+            sample = with_free_elements(sample, layer.name, ["kxx", "kyy", "kzz", "kxy", *tilts])
+        moved.append(moved_to(each, sample.replace(flux=flux, bench=bench)))
+    return tuple(moved)
 
-    def at_best_fit(flux: str, free: list[str]) -> Measurements:
-        moved = []
-        for group, each in enumerate(measurements):
-            given = each.sample.bench
-            fit = [key for key in given.fit if f"bench.{key}" not in ZERO and key not in cleared]
-            sample = space.sample_at(solution.z, group)
-            bench = sample.bench.replace(
-                fit=fit, zero_x=given.zero_x, zero_y=given.zero_y, **cleared
-            )
-            sample = with_free_elements(sample, layer.name, free) if layer else sample
-            moved.append(moved_to(each, sample.replace(flux=flux, bench=bench)))
-        return tuple(moved)
 
-    readings, in_plane = {}, ["kxx", "kyy", "kzz", "kxy"]
-    try:
-        zero = solution, findings
-        if space.sample.flux == "paper" or cleared:
-            freed = also_fitting({f"zero_{'xy'[i]}": None for i in axes}, separately=True)
-            zero = _refit(freed(at_best_fit("fourier", in_plane)))
-        description = "an error in the offset's zero, under Fourier's law"
-        readings["zero"] = _reading(description, *zero, ("zero_x", "zero_y"))
-        if layer:
-            tilted = solution, findings
-            if space.sample.flux == "fourier" or zero_is_fitted or cleared:
-                is_upright = space.faces == {IDENTITY}
-                tilts = [_TILTS[i] for i in axes] if is_upright else list(_TILTS)
-                tilted = _refit(at_best_fit("paper", in_plane + tilts))
-            description = 'a tilted tensor, under the "paper" flux'
-            readings["paper"] = _reading(description, *tilted, _TILTS)
-        freed = also_fitting({f"deflection_{'xy'[i]}": 0.0 for i in axes})
-        deflected = _refit(freed(at_best_fit("fourier", in_plane)))
-        description = "a deflection of the probe by the thermal bump"
-        readings["deflection"] = _reading(description, *deflected, _DEFLECTION)
-    except BoSpsError:
-        pass  # the other reading is an aside, and the warning says what could be had
-    return readings
+def _reading(key: str, solution: Solution, causes: set[str]) -> Alternative | None:
+    """The fit in which only this reading explains the asymmetry, if it can be computed."""
+    axes = ["xy"[axis] for axis in paired_axes(*solution.problem.measurements)]
+    if key == "paper":
+        names = [
+            f"k{axis}z" for axis in (axes if solution.problem.space.faces == {IDENTITY} else "xy")
+        ]
+        data = _uncorrected(solution, causes, "paper", names)
+    else:
+        names, is_zero = [f"{key}_{axis}" for axis in axes], key == "zero"
+        freed = also_fitting(dict.fromkeys(names, None if is_zero else 0.0), separately=is_zero)
+        data = freed(_uncorrected(solution, causes, "fourier", []))
+    with suppress(BoSpsError):
+        found = rough_fit(Problem(data))
+        sizes = {n: e for n, e in assess(found).parameters.items() if split_label(n)[1] in names}
+        return Alternative(_READINGS[key][1], sizes, quality_of(found))
+    return None
+
+
+def readings_of_asymmetry(solution: Solution, causes: set[str]) -> dict[str, Alternative]:
+    """Each reading, for a solution that has been corrected for some `causes`."""
+    keys = [
+        key for key in _READINGS if key != "paper" or measured_layer(solution.problem.space.sample)
+    ]
+    return {key: found for key in keys if (found := _reading(key, solution, causes))}
 
 
 def is_rather_a_tilt(solution: Solution, causes: set[str], part: float) -> bool:
     """Whether the paper's flux leaves under a `part` of a corrected asymmetry's misfit."""
     if not (causes & ASYMMETRIC and has_misfit(solution)):
         return False
-    tilt = readings_of_asymmetry(solution, assess(solution), causes).get("paper")
+    tilt = _reading("paper", solution, causes)
     return tilt is not None and tilt.quality - 1 < part * (quality_of(solution) - 1)
 
 
@@ -150,16 +133,11 @@ def _on_turning(zero: Alternative, solution: Solution) -> str | None:
 
 def about_asymmetry(readings: dict[str, Alternative], solution: Solution) -> str:
     """The readings in brief, and what decides between them."""
-    nouns = {
-        "zero": "a zero",
-        "paper": 'a tilt under the "paper" flux',
-        "deflection": "a deflection",
-    }
     parts = []
     for key, reading in readings.items():
         largest = max(reading.parameters.values(), key=lambda e: abs(e.value), default=None)
         size = f"{' '.join(largest.in_words()[::2]).strip()}, " if largest else ""
-        parts.append(f"{nouns[key]} ({size}residual {reading.quality:.2f})")
+        parts.append(f"{_READINGS[key][0]} ({size}residual {reading.quality:.2f})")
     turned = _on_turning(readings["zero"], solution) if "zero" in readings else None
     advice = "To tell which, turn the sample by 180° and fit both runs."
     return f"It can be read as {'; or '.join(parts)}. {turned or advice}"

@@ -160,7 +160,7 @@ def _failures(solution: Solution) -> Iterator[Diagnosis]:
         messages.append(
             f"The fit had not converged after {MAX_EVALUATIONS} steps: try a closer start."
         )
-    if problem.tilt(solution.z) > (1 - NEGLIGIBLE) * problem.steepest:
+    if problem.tilt(solution.z) > 0.95 * problem.steepest:
         messages.append(
             "The fit stopped at the steepest tilt that it tries from this start, so its values are "
             "not the best fit. If the crystal is that anisotropic, start it closer."
@@ -227,7 +227,7 @@ def diagnose(outcome: Outcome, solution: Solution, findings: Findings) -> Report
     outcome = replace(outcome, solution=solution)
 
     if outcome.applied.causes & ASYMMETRIC or is_read_as_tilt(solution, findings):
-        report.asymmetry = readings_of_asymmetry(solution, findings, outcome.applied.causes)
+        report.asymmetry = readings_of_asymmetry(solution, outcome.applied.causes)
     if outcome.applied.costs:
         _corrections(outcome, findings, wanted, report)
     if report.asymmetry and not outcome.applied.causes & ASYMMETRIC:
