@@ -50,12 +50,18 @@ class Rival:
         """Over 1, the choice between the two matters."""
         return max(self.gaps.values(), default=0.0)
 
+    def job_lines(self, given: Solution) -> str:
+        """The edits that turn the first job that differs into this description."""
+        space, samples = self.solution.problem.space, enumerate(given.problem.space.samples)
+        every = ("\n".join(_edits(s, space.sample_at(self.solution.z, n))) for n, s in samples)
+        return next(filter(None, every), "")
+
 
 def _rounded(content: Any) -> Any:
     return float(f"{content:.4g}") if isinstance(content, float) else content
 
 
-def job_lines(given: Sample, better: Sample) -> Iterator[str]:
+def _edits(given: Sample, better: Sample) -> Iterator[str]:
     """The edits that make the one description into the other, as TOML with comments."""
     if better.ambient != given.ambient:
         yield f'# Before the first layer:\nambient = "{better.ambient}"'

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import numpy as np
 
@@ -26,7 +25,7 @@ from .examination import Examination
 from .fault import Hypothesis
 from .faults import FAULTS, NEUTRAL
 from .layout import turned_pairs
-from .rivals import Rival, job_lines
+from .rivals import Rival
 from .score import has_misfit
 from .search import MANY, Explanation, Outcome
 
@@ -46,9 +45,12 @@ class Report:
     """The part of each 2σ that is for other explanations."""
     is_suspect: bool = False
 
-    def add(self, verdict: Verdict, diagnosis: Diagnosis) -> None:
-        """Record something, with the best verdict that it allows."""
-        (self.unchecked if verdict == "unchecked" else self.seen).append(diagnosis)
+    def add(self, verdict: Verdict, diagnosis: Diagnosis, is_seen: bool = False) -> None:
+        """Record something, with the best verdict that it allows. `is_seen` also warns of it."""
+        if verdict == "unchecked":
+            self.unchecked.append(diagnosis)
+        if verdict != "unchecked" or is_seen:
+            self.seen.append(diagnosis)
         self.is_suspect |= verdict == "suspect"
 
     @property
@@ -92,55 +94,55 @@ def _corrections(outcome: Outcome, findings: Findings, wanted: list[str], report
         report.add("unchecked", Diagnosis("unexplained", message))
 
 
-def _other(outcome: Outcome, other: Explanation, rival: Rival, report: Report) -> Diagnosis | None:
-    """Name an explanation that was not used. Returns it if the data do not decide the choice."""
+def _about_other(outcome: Outcome, other: Explanation, rival: Rival, is_preferred: bool) -> str:
+    """An explanation that was not used: its values, and the job's lines if it is another sample."""
     new = [each for each in other.costs if each not in outcome.applied.costs]
-    first, *_ = new or [each for each in outcome.applied.costs if each not in other.costs]
-    is_preferred = other is outcome.best and outcome.is_described_better
+    first, names = _difference(outcome, other), " and ".join(each.name for each in new)
     is_named = bool(new) and first.fault.handling == "named"
+    start = f"The data fit as well {f'with {names}' if new else f'without {first.name}'}."
     if is_preferred:
-        start = f"The data prefer {' and '.join(each.name for each in new)}."
-        start = _words(first, other.solution) if is_named and not new[1:] else start
+        start = (
+            _words(first, other.solution)
+            if is_named and not new[1:]
+            else f"The data prefer {names}."
+        )
         start = " ".join(filter(None, (start, first.doubt, "The result keeps your description.")))
-    else:
-        names = " and ".join(each.name for each in new)
-        start = f"The data fit as well {f'with {names}' if new else f'without {first.name}'}."
     message = (
-        f"{start} The other gives {fitted_in_words(rival.solution)}. The difference is in the "
-        f'budget, as "model". {first.fault.advice}'
+        f"{start} The other description gives {fitted_in_words(rival.solution)}. The difference "
+        f'is in the budget, as "model". {first.fault.advice}'
     )
-    if is_named:
-        pairs = enumerate(outcome.solution.problem.space.samples)
-        better = partial(rival.solution.problem.space.sample_at, rival.solution.z)
-        lines = next(filter(None, (list(job_lines(given, better(n))) for n, given in pairs)), [])
-        message = "\n".join([f"{message} To fit it, put these lines in the job:", *lines])
-    diagnosis = Diagnosis(first.fault.cause, message, first.datasets)
-    matters = rival.gap > 1 or (is_preferred and first.doubt)
-    report.add("sound" if not matters else "suspect" if is_preferred else "unchecked", diagnosis)
-    if rival.gap > 1 and not is_preferred and is_named:
-        report.seen.append(diagnosis)
-    return None if is_preferred or rival.gap <= 1 else diagnosis
+    lines = rival.job_lines(outcome.solution) if is_named else ""
+    return f"{message} To fit it, put these lines in the job:\n{lines}" if lines else message
+
+
+def _difference(outcome: Outcome, other: Explanation) -> Hypothesis:
+    """The first hypothesis that the other explanation adds, or else that it does not have."""
+    ours, theirs = outcome.applied.costs, other.costs
+    return next(each for each in (*theirs, *ours) if (each in ours) != (each in theirs))
 
 
 def _others(outcome: Outcome, findings: Findings, wanted: list[str], report: Report) -> None:
     """Put the explanations that were not used into the budget, and name those that matter."""
-    ties: list[Diagnosis] = []
-    named = [] if outcome.best is not outcome.applied else [{h.name for h in outcome.best.costs}]
-    for other in (outcome.best, *outcome.rivals):
-        if other.costs != outcome.applied.costs:
-            rival = Rival(other.solution, findings, wanted)
-            for name, spread in rival.spread.items():
-                report.spread[name] = max(spread, report.spread.get(name, 0.0), key=abs)
-            names = {each.name for each in other.costs}
-            is_preferred = other is outcome.best and outcome.is_described_better
-            if names not in named and (rival.gap > 1 or is_preferred):
-                named.append(names)
-                ties += filter(None, [_other(outcome, other, rival, report)])
+    ties, named = [], [{each.name for each in outcome.applied.costs}]
+    for other in (e for e in (outcome.best, *outcome.rivals) if e.costs != outcome.applied.costs):
+        rival, first = Rival(other.solution, findings, wanted), _difference(outcome, other)
+        for name, spread in rival.spread.items():
+            report.spread[name] = max(spread, report.spread.get(name, 0.0), key=abs)
+        names = {each.name for each in other.costs}
+        is_preferred = other is outcome.best and outcome.is_described_better
+        if names in named or not (rival.gap > 1 or is_preferred):
+            continue
+        named.append(names)
+        message = _about_other(outcome, other, rival, is_preferred)
+        diagnosis = Diagnosis(first.fault.cause, message, first.datasets)
+        if is_preferred:
+            report.add("suspect" if rival.gap > 1 or first.doubt else "sound", diagnosis)
+        else:
+            report.add("unchecked", diagnosis, is_seen=first.fault.handling == "named")
+            ties.append(diagnosis)
     findings.widen(report.spread)
-    widths = {
-        n: findings.parameters[n].uncertainty if n in findings.parameters else None for n in wanted
-    }
-    report.assumptions += [Assumption(t.cause, t.message, widths) for t in ties]
+    widths = {n: e.uncertainty if (e := findings.parameters.get(n)) else None for n in wanted}
+    report.assumptions += [Assumption(each.cause, each.message, widths) for each in ties]
 
 
 def _failures(solution: Solution) -> Iterator[Diagnosis]:
@@ -185,17 +187,21 @@ def _structure(solution: Solution, is_misfit: bool, matters: bool, report: Repor
     sizes.sort(reverse=True)
     listed = "; ".join(f"{name} ({words} rms)" for _, words, name in sizes[:3])
     listed += f"; and {len(sizes) - 3} more" if sizes[3:] else ""
-    names, is_suspect = [name for *_, name in sizes], matters and sizes[0][0] > 1
+    names, is_large = [name for *_, name in sizes], sizes[0][0] > 1
     if not is_misfit:
         message = f"The noise is correlated: {listed}. Its part of the uncertainty was widened."
         report.add("sound", Diagnosis("noise", message, names, corrected=True))
         return
-    message = f'The residuals have structure: {listed}. The 2σ was widened for it, as "model". ' + (
-        "No known fault explains it. Check the stack, the inputs and the settings."
-        if is_suspect
-        else "It is too small to make the result suspect."
+    message = f'The residuals have structure: {listed}. The 2σ was widened for it, as "model". '
+    if is_large and matters:
+        message += "No known fault explains it. Check the stack, the inputs and the settings."
+    elif is_large:
+        message += "Other errors are larger in each value, so the result is not suspect."
+    else:
+        message += "It is too small to make the result suspect."
+    report.add(
+        "suspect" if is_large and matters else "sound", Diagnosis("unexplained", message, names)
     )
-    report.add("suspect" if is_suspect else "sound", Diagnosis("unexplained", message, names))
 
 
 def _is_led_by_misfit(findings: Findings, wanted: list[str]) -> bool:
@@ -204,16 +210,20 @@ def _is_led_by_misfit(findings: Findings, wanted: list[str]) -> bool:
     return any(not e or math.sqrt(2) * e.budget["model"] > e.uncertainty for e in estimates)
 
 
-def _assume(fit: Examination, assumptions: Assumptions, report: Report) -> None:
-    report.exact_inputs, named = assumptions.exact_inputs(), {d.cause for d in report.seen}
+def _assume(assumptions: Assumptions, has_waveforms: bool, report: Report) -> None:
+    report.exact_inputs, seen = assumptions.exact_inputs(), {d.cause for d in report.seen}
     for excess, each in assumptions.listed():
         fault = FAULTS[each.cause]
-        can_check = fault.is_checkable and (fit.problem.waveforms or fault.handling == "named")
-        if each.cause in named and fault.handling == "named":
+        is_named = fault.handling == "named"
+        if is_named and each.cause in seen:
             continue
-        if can_check and excess > 1 and not report.is_suspect:
-            report.add("unchecked", diagnosis := Diagnosis(each.cause, each.message))
-            report.seen += [diagnosis] if fault.handling == "named" else []
+        if (
+            fault.is_checkable
+            and (has_waveforms or is_named)
+            and excess > 1
+            and not report.is_suspect
+        ):
+            report.add("unchecked", Diagnosis(each.cause, each.message), is_seen=is_named)
         else:
             report.assumptions.append(each)
 
@@ -261,5 +271,5 @@ def diagnose(outcome: Outcome, solution: Solution, findings: Findings) -> Report
                 n: "model" for n, r in findings.undetermined.items() if r == "weak"
             }
     if known := [name for name in wanted if name in findings.parameters]:
-        _assume(fit, Assumptions(fit, solution, findings, known), report)
+        _assume(Assumptions(fit, solution, findings, known), bool(problem.waveforms), report)
     return report
