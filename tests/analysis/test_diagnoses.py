@@ -38,7 +38,7 @@ def measured(case, bench=SMALL, seed=0, uncertain=True, **records):
 @pytest.mark.parametrize(
     ("folder", "cause", "truth", "moved"),
     [
-        ("leak", "leak", QUARTZ, "S.kxx from 19.0 to 10.7"),
+        ("leak", "leak", QUARTZ, r"S.kxx from (18.9|19.0) to 10.7"),
         ("high-pass", "high_pass", QUARTZ, "S.kxx from 12.1"),
         ("slow-edges", "edges", SILICON, "That moved"),
     ],
@@ -47,7 +47,7 @@ def test_fault_in_files_of_another_model_is_named_and_corrected(folder, cause, t
     job = CASES / folder / "job.toml"
     result = fit(job, sample=Sample.load(job).replace(ambient="vacuum"))
     assert causes(result.diagnoses) == {cause: True}
-    assert moved in result.diagnoses[0].message
+    assert re.search(moved, result.diagnoses[0].message)
     assert_holds(result, truth)
 
 

@@ -226,7 +226,7 @@ def best_fit(measurements: Measurements) -> Outcome:
     likelihood = with_options(loss="waveform", refine_inputs=options.refine_inputs or None)
     given = measurements if is_likelihood else likelihood(measurements)
     (best, *others), examined = _search(given, _first_fit(given))
-    plain = next(each for each in (best, *others) if not each.costs)
+    plain = next(each for each in (best, *others) if not each.costs).improved()
     # One more hypothesis that gains too little is no rival, unless it was as likely beforehand.
     rivals = [
         each
@@ -240,9 +240,9 @@ def best_fit(measurements: Measurements) -> Outcome:
         if each.fault.handling == "corrected"
         or (each.fault.handling != "named" and all(each.fault.cause in r.causes for r in rivals))
     }
-    final = best = best.improved()
+    final = best = best.improved() if best.costs else plain
     if applied != best.costs:
-        final = _explained(given, applied, best.solution, FULL) if applied else plain.improved()
+        final = _explained(given, applied, best.solution, FULL) if applied else plain
     solution = _as_asked(
         final.solution, None if is_likelihood else _described(measurements, applied)
     )

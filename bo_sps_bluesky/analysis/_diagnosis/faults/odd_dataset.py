@@ -109,7 +109,8 @@ class OddDataset(Fault):
         if alone and _IN_PLANE & {v.key for v in fit.space.variables[: fit.space.fitted]}:
             message = (
                 f"No second dataset confirms the direction of {'; '.join(alone)}, so an exchange "
-                "of x and y, or a wrong radius, may not show. Measure each offset with its opposite."
+                "of x and y, or a wrong radius, may not show. Measure each offset with its "
+                "opposite."
             )
             yield "unchecked", message, alone
 
