@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from benchmarks.diagnoses import measurement
 from bo_sps_bluesky.analysis import fit
 from bo_sps_bluesky.data import Measurement
 from tests.analysis import faults
@@ -18,3 +19,11 @@ def test_square_waves_are_corrected_as_a_leak_only_if_they_have_one_sign(sign_al
         datasets.append(faults.take(truth, (frequency, spot, (x, y)), bench, rng))
     result = fit(Measurement(sample=told.replace(ambient="vacuum"), datasets=tuple(datasets)))
     assert any(each.cause == "leak" and each.corrected for each in result.diagnoses) == is_leak
+
+
+@pytest.mark.statistical
+def test_leak_whose_edge_is_just_before_the_border_of_a_bin_needs_no_other_fault():
+    data, truth = measurement("leak, 3 %", 4006)  # the first pump edge is at 3.96 bins
+    result = fit(data)
+    assert [each.cause for each in result.diagnoses] == ["leak"]
+    assert faults.misses(result, truth).max() < 1.5

@@ -258,6 +258,20 @@ class WaveformTerm(Term):
             delay += alignment.step
         return delay, whole, alignment
 
+    def _best_beside(
+        self, spline: BSpline, driven: dict[str, BSpline], kink: float, side: int
+    ) -> tuple[float, float]:
+        """The least sum of squares on one side of a kink, and its delay."""
+        width = side / self.bins.count
+        delay = kink + 0.4 * width
+        for remaining in (2, 1, 0):
+            alignment = self._refine(spline, driven, delay, 1)[2]
+            if alignment.is_small or not remaining:
+                break
+            # A step across the kink would end in the other side's minimum.
+            delay = kink + max((delay + alignment.step - kink) / width, 1e-3) * width
+        return alignment.left, delay
+
     def expect(self, prediction: Prediction) -> Block:
         """Take the model itself, in K/W, as the data, to see what a measurement would determine."""
         own = _synthesis(prediction).integral_and_rate(prediction.responses[:, :1])
@@ -279,9 +293,8 @@ class WaveformTerm(Term):
             # A sharp column holds the delay to its bin, so that steps would never move it far. It
             # also puts a kink between two bins, on either side of which the best delay may lie.
             delay = self._search_delay([own, *driven.values()], duty)
-            sides = [delay + side / self.bins.count for side in (-0.4, 0.4)] if driven else []
-            found = [self._refine(own, driven, side, 3) for side in sides]
-            delay = min(found, key=lambda each: each[2].left)[0] if found else delay
+            if driven:
+                delay = min(self._best_beside(own, driven, delay, side) for side in (-1, 1))[1]
         delay, whole, (amplitudes, basis, step, *_) = self._refine(every, driven, delay)
         table = self.bins.filled(whole)
         self.delay = delay + step - lag
