@@ -40,7 +40,7 @@ def measured(case, bench=SMALL, seed=0, uncertain=True, **records):
     [
         ("leak", "leak", QUARTZ, r"S.kxx from (18.9|19.0) to 10.7"),
         ("high-pass", "high_pass", QUARTZ, "S.kxx from 12.1"),
-        ("slow-edges", "edges", SILICON, "That moved"),
+        ("slow-edges", "edges", SILICON, "The correction changed"),
     ],
 )
 def test_fault_in_files_of_another_model_is_named_and_corrected(folder, cause, truth, moved):
@@ -77,7 +77,7 @@ def test_air_that_the_sample_does_not_mention_is_named(tmp_path):
     job.write_text(job.read_text().replace('ambient = "air"', ""))
     result = fit(job)
     assert (result.verdict, causes(result.diagnoses)) == ("suspect", {"air": False})
-    assert "leaves out air" in result.warnings[0]
+    assert "has no air" in result.warnings[0]
 
 
 def test_verdicts_on_one_measurement_of_each_fault():

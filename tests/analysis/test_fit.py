@@ -77,7 +77,7 @@ def test_parameter_at_a_bound_is_flagged_and_has_no_value():
     result = fit(measure(coated(X_CUT), guess(TIED | {"bounds": {"kxx": [1, 9]}}), CASE_1))
     assert "quartz.kxx" in result.undetermined
     assert "quartz.kxx" not in result.parameters
-    assert any("quartz.kxx ran into its bound of 9" in warning for warning in result.warnings)
+    assert any("quartz.kxx reached its bound of 9" in warning for warning in result.warnings)
     assert result.models[0].layers[1].kxx <= 9
 
 

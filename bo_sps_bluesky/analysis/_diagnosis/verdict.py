@@ -65,13 +65,13 @@ def _words(hypothesis: Hypothesis, solution: Solution) -> str:
 
 def _how_far(findings: Findings, plain: Rival) -> str:
     if plain.gap < NEGLIGIBLE:
-        return "That moved no value by a tenth of its uncertainty."
+        return "The correction changed no value by a tenth of its uncertainty."
     name = max(plain.gaps, key=plain.gaps.__getitem__)
     if name not in plain.findings.parameters:
-        return f"Without that, {name} was undetermined."
+        return f"Without the correction, {name} was undetermined."
     value, _, unit = findings.parameters[name].in_words()
     then = plain.findings.parameters[name].in_words()[0]
-    return f"That moved {name} from {then} to {value} {unit}".rstrip() + "."
+    return f"The correction changed {name} from {then} to {value} {unit}".rstrip() + "."
 
 
 def _corrections(outcome: Outcome, findings: Findings, wanted: list[str], report: Report) -> None:
@@ -88,8 +88,8 @@ def _corrections(outcome: Outcome, findings: Findings, wanted: list[str], report
             report.add("unchecked", Diagnosis(cause, each.doubt, each.datasets))
     if len(causes := outcome.applied.causes) >= MANY:
         message = (
-            f"The data needed {len(causes)} corrections at once, and so many can imitate a fault "
-            "that is not known. Confirm each at the bench."
+            f"The data needed {len(causes)} corrections at once. Together they can imitate an "
+            "unknown fault. Confirm each at the bench."
         )
         report.add("unchecked", Diagnosis("unexplained", message))
 
@@ -99,7 +99,7 @@ def _about_other(outcome: Outcome, other: Explanation, rival: Rival, is_preferre
     new = [each for each in other.costs if each not in outcome.applied.costs]
     first, names = _difference(outcome, other), " and ".join(each.name for each in new)
     is_named = bool(new) and first.fault.handling == "named"
-    start = f"The data fit as well {f'with {names}' if new else f'without {first.name}'}."
+    start = f"The data fit equally well {f'with {names}' if new else f'without {first.name}'}."
     if is_preferred:
         start = (
             _words(first, other.solution)
@@ -149,13 +149,13 @@ def _failures(solution: Solution) -> Iterator[Diagnosis]:
     """A search that did not end at a best fit, and datasets that it plainly does not describe."""
     problem, space = solution.problem, solution.problem.space
     messages = [
-        f"{variable.label} ran into its bound of {bound:g}, so it is given no value and the "
+        f"{variable.label} reached its bound of {bound:g}, so it is given no value and the "
         "other values depend on that bound. Widen it, or check the model."
         for variable, bound in at_bounds(space, solution.z)
     ]
     if escaped := [variable.label for variable in runaways(space, solution.z)]:
         messages.append(
-            f"The fit ran away: {', '.join(escaped)} reached an unphysical value, so it is "
+            f"The fit diverged: {', '.join(escaped)} reached an unphysical value, so it is "
             "undetermined. Check the columns, units and settings of the data, and the inputs."
         )
     if not solution.converged:

@@ -23,7 +23,7 @@ def _in_thin_air(sample: Sample) -> Sample:
 
 class Air(Fault):
     cause, name, handling, is_checkable = "air", "conduction into the air", "named", True
-    advice = 'The fit leaves out air. Give the sample ambient = "air" or "vacuum".'
+    advice = 'The model has no air. Give the sample ambient = "air" or "vacuum".'
 
     def hypotheses(self, fit: Examination) -> Hypotheses:
         if shapes := scaled(fit.difference(_in_thin_air), 1 / _PART):

@@ -10,7 +10,7 @@ from ..fault import Fault, Hypotheses, Hypothesis
 
 class Baseline(Fault):
     cause, name, has_amplitudes = "baseline", "a drifting baseline", True
-    advice = "It does no harm once it is fitted."
+    advice = "Once it is fitted, it does not bias the result."
 
     def hypotheses(self, fit: Examination) -> Hypotheses:
         ramps = {n: t for n, t in fit.problem.waveforms.items() if RAMP not in t.nuisances}

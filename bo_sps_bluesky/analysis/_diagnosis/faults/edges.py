@@ -10,7 +10,7 @@ from ..evidence import Shapes
 from ..examination import Examination
 from ..fault import Fault, Hypotheses, Hypothesis
 
-_FAST = 1e5  # Hz: below it no working detector leaves a mark
+_FAST = 1e5  # Hz: below it a working detector has no visible effect
 
 
 def _blurred(fit: Examination, numbers: list[int], seconds: float) -> list[Shapes]:
@@ -25,7 +25,9 @@ def _blurred(fit: Examination, numbers: list[int], seconds: float) -> list[Shape
 
 class Edges(Fault):
     cause, name, is_checkable = "edges", "a slow laser or detector", True
-    advice = "Record the pump's waveform through the same detector, since its shape is a guess."
+    advice = (
+        "Record the pump's waveform through the same detector, so that no shape has to be assumed."
+    )
 
     def hypotheses(self, fit: Examination) -> Hypotheses:
         terms = fit.problem.waveforms

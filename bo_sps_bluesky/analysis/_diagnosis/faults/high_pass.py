@@ -16,7 +16,7 @@ def _words(solution: Solution) -> str:
     else:
         size = f"{100 * bench['droop']:.2g} % in {with_prefix(bench['droop_time'], 's', 2)}"
         fitted = f"a droop of the pump was fitted, of {size}"
-    return f"The slow waveforms sag, so {fitted}."
+    return f"The slow waveforms have a slope that the model lacks, so {fitted}."
 
 
 class HighPass(Fault):

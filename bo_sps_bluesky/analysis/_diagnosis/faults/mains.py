@@ -21,7 +21,7 @@ def _has_flat_background(term: WaveformTerm) -> bool:
 def _words(solution: Solution) -> str:
     lines = " and ".join(f"{line:g}" for line in solution.problem.space.sample.options.mains or ())
     size = largest_amplitude(solution, "mains")
-    return f"The mains shows at {lines} Hz, {size}, so it was fitted in each."
+    return f"The mains adds a line at {lines} Hz, {size}, so it was fitted in each."
 
 
 class Mains(Fault):
