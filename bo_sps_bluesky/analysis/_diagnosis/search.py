@@ -19,7 +19,7 @@ from .._objective.weights import loss_weights
 from .._solver.minimise import FULL, ROUGH, TRIAL, Effort
 from .._solver.solve import (
     Solution,
-    reweight,
+    continued,
     search_tilt_directions,
     search_widely,
     settled,
@@ -55,8 +55,7 @@ class Explanation:
         """The same fit, continued from where it stopped."""
         if self.effort is effort:
             return self
-        solution = reweight(self.solution.problem, self.solution.z, effort=effort)
-        return Explanation(self.costs, solution, effort)
+        return Explanation(self.costs, continued(self.solution, effort), effort)
 
     @cached_property
     def score(self) -> float:

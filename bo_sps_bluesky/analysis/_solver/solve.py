@@ -152,6 +152,11 @@ def solve(problem: Problem, effort: Effort = FULL, near: Solution | None = None)
     return _with_leaks_of_one_sign(reweight(problem, z, converged, effort), effort)
 
 
+def continued(solution: Solution, effort: Effort = FULL) -> Solution:
+    """The best fit from where a search with less effort has stopped."""
+    return _with_leaks_of_one_sign(reweight(solution.problem, solution.z, effort=effort), effort)
+
+
 def _with_leaks_of_one_sign(solution: Solution, effort: Effort) -> Solution:
     """The better of this solution and one that starts with no leak where its sign is wrong.
 
