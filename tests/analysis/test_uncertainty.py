@@ -70,6 +70,8 @@ def test_correlated_inputs_can_cancel():
     opposed = fit(measure(coated(X_CUT), held.replace(correlations=[film]), CASE_1))["quartz.kzz"]
     cross = 2 * alone.budget["Al.thickness"] * alone.budget["Al.C"]
     assert opposed.uncertainty**2 == pytest.approx(alone.uncertainty**2 - cross, rel=0.02)
+    assert np.linalg.norm(list(opposed.budget.values())) == pytest.approx(opposed.uncertainty)
+    assert opposed.budget["Al.thickness"] < 0.5 * alone.budget["Al.thickness"]
 
 
 def test_covariance_gives_the_error_of_a_derived_quantity():

@@ -156,7 +156,7 @@ def summarise(
             )
             reason = reason if uncertainty else "weak"
         else:
-            shares = np.abs(gradient @ errors.influence) * np.sqrt(np.diag(errors.inputs))
+            shares = np.abs(gradient @ errors.by_input)
             budget = {"noise": math.sqrt(max(float(gradient @ errors.noise @ gradient), 0.0))}
             budget |= dict(zip(inputs, shares.tolist(), strict=True))
             budget |= {"near-equal principal values": math.sqrt(mixing)} if mixing else {}

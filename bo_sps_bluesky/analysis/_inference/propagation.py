@@ -1,6 +1,7 @@
 """Eq. S35: how noise, misfit and the errors of the inputs propagate to the fitted variables."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -29,6 +30,17 @@ class Errors:
     @property
     def covariance(self) -> Array:
         return self.noise + self.misfit + self.influence @ self.inputs @ self.influence.T
+
+    @cached_property
+    def by_input(self) -> Array:
+        """[variable, input]: the σ that each input causes, in parts that add in quadrature.
+
+        Errors of correlated inputs partly cancel. Each input is therefore given the part of the
+        independent error that is most like it.
+        """
+        sigmas = np.sqrt(np.diag(self.inputs))
+        sizes, axes = np.linalg.eigh(self.inputs / np.outer(sigmas, sigmas))
+        return self.influence * sigmas @ (axes * np.sqrt(np.maximum(sizes, 0)) @ axes.T)
 
 
 def propagate(solution: Solution) -> Errors:
