@@ -38,6 +38,8 @@ class Hypothesis:
     """Why a result that needs it is not sound."""
     is_linear: bool = True
     """If not, it is fitted whenever anything else is seen, and always if its odds are even."""
+    has_other_minima: bool = False
+    """Whether it is also fitted from the user's start, since the current fit may be a poor one."""
 
     @property
     def name(self) -> str:

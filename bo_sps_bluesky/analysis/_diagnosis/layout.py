@@ -22,6 +22,11 @@ def _direction(dataset: Dataset) -> Array:
     return np.array((*dataset.offset, 0)) / length if is_offset else np.array((0, 0, 1))
 
 
+def is_diagonal(dataset: Dataset) -> bool:
+    """Whether its offset is along neither x nor y, so that it shows the sign of kxy."""
+    return bool(np.abs(_direction(dataset)).max() < _ALIGNED)
+
+
 def has_parallel(terms: Iterable[Term], mine: Dataset) -> bool:
     """Whether another term of that face has an offset parallel to this one, or zero as it is."""
 

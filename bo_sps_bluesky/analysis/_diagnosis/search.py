@@ -143,15 +143,16 @@ def _trial(
     the score most of the way from the current one to the `goal`.
     """
     found, (z, space) = [], (current.solution.z, current.solution.problem.space)
-    is_far = any(abs(x) > _FAR for x, v in zip(z, space.variables, strict=True) if not v.scale)
-    # A fault may have led the fit into a false minimum, and amplitudes in each term make more.
-    needs_both = is_far or any(h.fault.has_amplitudes for h in costs if h not in current.costs)
+    # A fault may have led the fit into a false minimum.
+    needs_both = any(each.has_other_minima for each in costs if each not in current.costs) or (
+        has_misfit(current.solution)
+        and any(abs(x) > _FAR for x, v in zip(z, space.variables, strict=True) if not v.scale)
+    )
     for near in (current.solution, None):
         with suppress(BoSpsError):
             last = _explained(given, costs, near, ROUGH)
-            if is_promising := last.score - DECISIVE - goal < _WORTH_A_FIT * (
-                current.score - last.score
-            ):
+            gained, missing = current.score - last.score, last.score - goal - DECISIVE
+            if is_promising := missing < _WORTH_A_FIT * gained:
                 last = last.improved(TRIAL)
             found.append(last)
             if not needs_both and (last.solution.noise.widening.max() <= 1 or not is_promising):

@@ -49,6 +49,7 @@ class Leak(Fault):
             odds=FAULT_ODDS if unmeasured else FAULT_ODDS**3,
             is_assumption=False,
             doubt="" if unmeasured else doubt,
+            has_other_minima=True,  # a leak of the wrong sign imitates another delay
         )
 
     def is_plausible(self, solution: Solution) -> bool:

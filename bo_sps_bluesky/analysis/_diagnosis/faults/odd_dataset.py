@@ -25,7 +25,7 @@ from ..changes import Change, with_settings
 from ..evidence import Linearised, Signature
 from ..examination import Examination
 from ..fault import Fault, Hypotheses, Hypothesis, Notices
-from ..layout import has_parallel, is_confirmed, repeats
+from ..layout import has_parallel, is_confirmed, is_diagonal, repeats
 from ..score import has_misfit
 
 _IN_PLANE = {"kxx", "kyy", "kxy", "kc", "ka", "phi"}
@@ -37,13 +37,21 @@ def _can_outvote(terms: list[Term]) -> bool:
     return len({id(term.dataset) for term in terms}) > 2
 
 
-def _other_offsets(dataset: Dataset) -> Iterator[tuple[str, dict[str, Any]]]:
-    x, y = dataset.offset
-    others = {(y, x): "x and y exchanged", (-x, -y): "the other sign of its offset"}
-    others |= {(-x, y): "the other sign of x", (x, -y): "the other sign of y"}
-    for offset, words in others.items():
-        if math.dist(offset, (x, y)) > NEGLIGIBLE * min(dataset.spot):
-            yield words, {"offset": offset}
+def _other_offsets(dataset: Dataset) -> Iterator[tuple[str, tuple[float, float], float]]:
+    """The distinct offsets that may have been meant, with their words and their prior odds."""
+    (x, y), seen = dataset.offset, [dataset.offset]
+    # Only an asymmetry shows the first, and a zero that wanders is a far more common cause of one.
+    others = [("the other sign of its offset", (-x, -y), FAULT_ODDS**2)]
+    # Mirror images fit alike, and an offset at 45° is more common than one at 135°.
+    mirrored = FAULT_ODDS / (4 if x * y > 0 else 2)
+    others += [
+        ("the other sign of x", (-x, y), mirrored),
+        ("the other sign of y", (x, -y), mirrored),
+    ]
+    for words, offset, odds in (*others, ("x and y exchanged", (y, x), FAULT_ODDS / 2)):
+        if min(math.dist(offset, each) for each in seen) > NEGLIGIBLE * min(dataset.spot):
+            seen.append(offset)
+            yield words, offset, odds
 
 
 def _without(solution: Solution, number: int) -> Solution | None:
@@ -72,11 +80,11 @@ class OddDataset(Fault):
         (number, fields), *_ = changes.items()
         is_sure = "offset" in fields or is_confirmed(fit.terms, number, fields["spot"])
         doubt = "" if is_sure else f"No second dataset confirms {detail}. {self.advice}"
-        # Mirror images fit alike, and an offset at 45° is more common than one at 135°.
-        odds = FAULT_ODDS / (4 if math.prod(fields.get("offset", (0, 0))) < 0 else 2)
         apply, words = with_settings(fit.problem, changes), partial(_words, detail, [*changes])
         detail += f" for {' and '.join(names := fit.names(changes))}"
-        return Hypothesis(self, signature, apply, words, detail, names, odds, False, doubt)
+        return Hypothesis(
+            self, signature, apply, words, detail, names, FAULT_ODDS / 2, False, doubt
+        )
 
     def hypotheses(self, fit: Examination) -> Hypotheses:
         terms, relabelled = fit.terms, partial(self._relabelled, fit)
@@ -85,14 +93,19 @@ class OddDataset(Fault):
         by_radius = fit.shapes("bench.spot_scale", 0.7)
         by_offset = [fit.shapes(name, 2e-5) for name in ZERO]
         moves = {number: [{number: each[number]} for each in by_offset] for number in by_radius}
+        diagonal = [number for number in moves if is_diagonal(terms[number].dataset)]
+        if len(diagonal) == 2:  # either may be the wrong one, though the fit has adapted to one
+            moves |= dict.fromkeys(diagonal, moves[diagonal[0]] + moves[diagonal[1]])
         for number, shape in by_radius.items():
             (wx, wy), signature = terms[number].dataset.spot, [{number: shape}]
             halved = relabelled(signature, _HALVED, {number: {"spot": (wx / 2, wy / 2)}})
             # The fit adapts to a dataset that nothing repeats, so first order cannot judge it.
             yield replace(halved, is_linear=is_confirmed(terms, number, (wx, wy)))
             yield relabelled(signature, "twice the radius", {number: {"spot": (2 * wx, 2 * wy)}})
-            for detail, fields in _other_offsets(terms[number].dataset):
-                yield relabelled(moves[number], detail, {number: fields})
+            for detail, offset, odds in _other_offsets(terms[number].dataset):
+                moved = relabelled(moves[number], detail, {number: {"offset": offset}})
+                is_mirrored = number in diagonal and detail.endswith(("of x", "of y"))
+                yield replace(moved, odds=odds, has_other_minima=is_mirrored)
         sizes = {n: fit.solution.noise.terms[n].misfit / terms[n].first_noise for n in moves}
         for i, j in combinations(nlargest(2, filter(sizes.get, sizes), sizes.__getitem__), 2):
             if (first := terms[i].dataset.offset) != (second := terms[j].dataset.offset):
