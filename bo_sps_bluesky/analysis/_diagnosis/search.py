@@ -135,27 +135,27 @@ def _explained(
 
 
 def _trial(
-    given: Measurements, current: Explanation, costs: dict[Hypothesis, float], goal: float
+    given: Measurements, current: Explanation, costs: dict[Hypothesis, float], leader: Explanation
 ) -> list[Explanation]:
     """The fit with other hypotheses, if it can be computed and is physically possible.
 
     A wrong description converges slowly. So a fit is finished only if its first steps have taken
-    the score most of the way from the current one to the `goal`.
+    the score most of the way from the current one to the `leader`'s.
     """
-    found, (z, space) = [], (current.solution.z, current.solution.problem.space)
+    found, start = [], current.solution if has_misfit(leader.solution) else leader.solution
+    moves = zip(start.z, start.problem.space.variables, strict=True)
+    is_far = has_misfit(start) and any(abs(z) > _FAR for z, each in moves if not each.scale)
     # A fault may have led the fit into a false minimum.
-    needs_both = any(each.has_other_minima for each in costs if each not in current.costs) or (
-        has_misfit(current.solution)
-        and any(abs(x) > _FAR for x, v in zip(z, space.variables, strict=True) if not v.scale)
-    )
-    for near in (current.solution, None):
+    needs_both = is_far or any(h.has_other_minima for h in costs if h not in current.costs)
+    for near in (start, None):
         with suppress(BoSpsError):
             last = _explained(given, costs, near, ROUGH)
-            gained, missing = current.score - last.score, last.score - goal - DECISIVE
+            gained, missing = current.score - last.score, last.score - leader.score - DECISIVE
             if is_promising := missing < _WORTH_A_FIT * gained:
                 last = last.improved(TRIAL)
             found.append(last)
-            if not needs_both and (last.solution.noise.widening.max() <= 1 or not is_promising):
+            is_white = last.solution.noise.widening.max() <= 1
+            if is_white if is_promising else not needs_both:
                 break
     found = [each for each in found if all(h.fault.is_plausible(each.solution) for h in costs)]
     return sorted(found, key=_by_score)[:1]
@@ -180,8 +180,8 @@ def _with_one_more(
     found: list[Explanation] = []
     needed = 0.0  # to compete with a hypothesis that has removed the misfit
     for gain, cost, each, _ in candidates:
-        goal, costs = min(e.score for e in (current, *found)), current.costs | {each: cost}
-        for new in _trial(given, current, costs, goal) if gain >= needed else ():
+        leader, costs = min([current, *found], key=_by_score), current.costs | {each: cost}
+        for new in _trial(given, current, costs, leader) if gain >= needed else ():
             if _excess(new.solution) <= _MOST_LEFT * (_excess(current.solution) or math.inf):
                 found.append(new)
             if not needed and has_misfit(current.solution) and not has_misfit(new.solution):
@@ -201,7 +201,7 @@ def _search(given: Measurements, best: Explanation) -> tuple[list[Explanation], 
             break
         for earlier in best.costs:  # the new one too, which may only have found a better minimum
             fewer = {each: cost for each, cost in best.costs.items() if each is not earlier}
-            tried += _trial(given, best, fewer, best.score)
+            tried += _trial(given, best, fewer, best)
             best = min(tried, key=_by_score)
         if best.score >= before.score or len(best.causes) > MANY:
             break
