@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core import BoSpsError, InputError, suggest
-from .._inference.cutoffs import DECISIVE
+from .._inference.cutoffs import DECISIVE, NEGLIGIBLE
 from .._objective.problem import Problem
 from .._objective.weights import loss_weights
-from .._solver.minimise import FULL, ROUGH, TRIAL, Effort
+from .._solver.minimise import FULL, GLANCE, ROUGH, TRIAL, Effort
 from .._solver.solve import (
     Solution,
     continued,
@@ -142,20 +142,21 @@ def _trial(
     A wrong description converges slowly. So a fit is finished only if its first steps have taken
     the score most of the way from the current one to the `leader`'s.
     """
-    found, start = [], current.solution if has_misfit(leader.solution) else leader.solution
+    # A leader with no misfit is the best start, and a rival must come much closer to it.
+    is_open = has_misfit(leader.solution)
+    start, part = (current.solution, _WORTH_A_FIT) if is_open else (leader.solution, NEGLIGIBLE)
     moves = zip(start.z, start.problem.space.variables, strict=True)
-    is_far = has_misfit(start) and any(abs(z) > _FAR for z, each in moves if not each.scale)
+    is_far = is_open and any(abs(z) > _FAR for z, each in moves if not each.scale)
     # A fault may have led the fit into a false minimum.
     needs_both = is_far or any(h.has_other_minima for h in costs if h not in current.costs)
-    for near in (start, None):
+    found = []
+    for near, effort in ((start, GLANCE), (None, ROUGH)):
         with suppress(BoSpsError):
-            last = _explained(given, costs, near, ROUGH)
+            last = _explained(given, costs, near, effort)
             gained, missing = current.score - last.score, last.score - leader.score - DECISIVE
-            if is_promising := missing < _WORTH_A_FIT * gained:
-                last = last.improved(TRIAL)
-            found.append(last)
-            is_white = last.solution.noise.widening.max() <= 1
-            if is_white if is_promising else not needs_both:
+            is_promising = missing < part * gained
+            found.append(last.improved(TRIAL) if is_promising else last)
+            if not (needs_both or (is_promising and found[-1].solution.noise.widening.max() > 1)):
                 break
     found = [each for each in found if all(h.fault.is_plausible(each.solution) for h in costs)]
     return sorted(found, key=_by_score)[:1]

@@ -30,6 +30,7 @@ class Effort(NamedTuple):
 FULL = Effort(MAX_EVALUATIONS)
 TRIAL = Effort(15, 100.0, reweightings=3)  # enough for a model that fits; a wrong one would crawl
 ROUGH = Effort(20, 1e4, reweightings=1)  # enough to tell which minimum a start leads to
+GLANCE = ROUGH._replace(evaluations=10)  # the same, from the fit of a similar problem
 
 
 @dataclass(frozen=True)

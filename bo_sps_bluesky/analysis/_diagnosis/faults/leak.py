@@ -49,7 +49,7 @@ class Leak(Fault):
             odds=FAULT_ODDS if unmeasured else FAULT_ODDS**3,
             is_assumption=False,
             doubt="" if unmeasured else doubt,
-            has_other_minima=True,  # a leak of the wrong sign imitates another delay
+            has_other_minima=True,  # the fit without it imitates it by a higher conductivity
         )
 
     def is_plausible(self, solution: Solution) -> bool:
