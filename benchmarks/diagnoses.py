@@ -2,7 +2,8 @@
 
 python -m benchmarks.diagnoses [measurements for each row] [parts of names, with |] [first seed]
 
-The trials of a row go through 128, 256 and 1024 bins, and three levels of noise.
+The trials of a row go through 128, 256 and 1024 bins, and three levels of noise. A fit's time is
+compared with that of the same job without the fault.
 """
 
 import sys
@@ -75,9 +76,10 @@ FAULTS = {
 TO_CORRECT = ("leak", "high-pass", "mains", "x for y", "sign", "diameter")
 
 
-def measurement(name: str, number: int) -> tuple[Measurement, Sample]:
+def measurement(name: str, number: int, faulty: bool = True) -> tuple[Measurement, Sample]:
     """Data and their truth: odd numbers have the paper's input uncertainties, and even none."""
     fault, rng = FAULTS[name], np.random.default_rng([number, *name.encode()])
+    fault = fault if faulty else Fault(fault.cases)
     truth, told, settings = faults.case(fault.cases[rng.integers(len(fault.cases))], number % 2)
     size = 2 ** rng.uniform(-1, 1)
     truth = fault.sample(with_drawn_inputs(truth, told, rng), size)
@@ -114,25 +116,32 @@ def judged(name: str, result: FitResult, truth: Sample) -> dict[str, int]:
     return {key: int(count) for key, count in counts.items()}
 
 
-def tally(name: str, numbers: Iterable[int]) -> Counter[str]:
-    """The counts for some trials of one fault, and the milliseconds of their fits."""
+def _timed(data: Measurement) -> tuple[FitResult, float]:
+    before = time.process_time()
+    return fit(data), time.process_time() - before
+
+
+def tally(name: str, numbers: Iterable[int], times: list[Any] | None = None) -> Counter[str]:
+    """The counts for some trials. `times` gets each fit's time with the fault and without it."""
     row: Counter[str] = Counter()
-    for data, truth in (measurement(name, number) for number in numbers):
-        before = time.process_time()
-        result = fit(data)
-        row["ms"] += round(1e3 * (time.process_time() - before))
+    for number in numbers:
+        data, truth = measurement(name, number)
+        result, seconds = _timed(data)
         row.update(judged(name, result, truth))
+        if times is not None:
+            times.append((seconds, _timed(measurement(name, number, faulty=False)[0])[1]))
     return row
 
 
 def main(count: str = "18", only: str = "", first: str = "0") -> None:
     """Print a line for each fault, and the totals."""
     total: Counter[str] = Counter()
-    numbers, times = range(int(first), int(first) + int(count)), {}
+    numbers, every = range(int(first), int(first) + int(count)), []
     for name in (name for name in FAULTS if any(part in name for part in only.split("|"))):
-        row = tally(name, numbers)
-        times[name] = row.pop("ms")
-        cost = f" ({times[name] / times['none']:.1f} clean fits)" if "none" in times else ""
+        times: list[tuple[float, float]] = []
+        row = tally(name, numbers, times if name != "none" else None)
+        every += [faulty / clean for faulty, clean in times]
+        cost = f" ({np.divide(*np.sum(times, axis=0)):.1f} clean fits)" if times else ""
         counts = ", ".join(f"{key} {n}" for key, n in sorted((+row).items()))
         print(f"{name:33}{counts}{cost}", flush=True)
         total += row if name != "none" else Counter()
@@ -144,6 +153,11 @@ def main(count: str = "18", only: str = "", first: str = "0") -> None:
         f"that found anything.\nCorrected: {total['corrected']} of {total['to correct']}, with "
         f"{total['within']} of their {total['values']} values within the 2σ."
     )
+    if every:
+        middle, high, worst = np.percentile(every, [50, 90, 100])
+        print(
+            f"One fit took {middle:.0f} clean ones, 1 in 10 over {high:.0f}, the worst {worst:.0f}."
+        )
 
 
 if __name__ == "__main__":
