@@ -102,7 +102,7 @@ def test_uniaxial_twins_are_listed():
     )
     assert flipped == pytest.approx([10.76, 6.4, -35.4], rel=0.005)
     assert oblate[:2] == pytest.approx([5.75, 8.77], rel=0.005)
-    assert any("One face leaves the sign of θ open" in warning for warning in result.warnings)
+    assert any("does not determine the sign of θ" in warning for warning in result.warnings)
 
 
 @pytest.mark.parametrize(
@@ -185,7 +185,7 @@ def test_overlapped_spots_alone_cannot_tell_x_from_y():
     (mirror,) = result.alternatives
     assert values(result.parameters, SIX[:2]) == pytest.approx([10.8, 6.4], rel=0.02)
     assert values(mirror.parameters, SIX[:2]) == pytest.approx([6.4, 10.8], rel=0.02)
-    assert "An offset along x decides" in result.warnings[0]
+    assert "measure an offset along x" in result.warnings[0]
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -56,7 +56,7 @@ def test_demo_gives_the_uniaxial_crystal_and_leaves_the_sign_of_theta_open(demo)
     )
     assert {f"quartz.k{ij}" for ij in ("xx", "yy", "zz", "xy", "xz", "yz")} <= found.keys()
     assert (result["flux"], result["simulated"], result["undetermined"]) == ("fourier", True, [])
-    assert "One face leaves the sign of θ open" in result["warnings"][0]
+    assert "does not determine the sign of θ" in result["warnings"][0]
     assert result["verdict"] == "sound"
     assert "Warning" not in chatter
     assert {path.name for path in (folder / "bo-sps-demo").iterdir()} == {

@@ -107,8 +107,9 @@ def _about_other(outcome: Outcome, other: Explanation, rival: Rival, is_preferre
             else f"The data prefer {names}."
         )
         start = " ".join(filter(None, (start, first.doubt, "The result keeps your description.")))
+    values = fitted_in_words(rival.solution, rival.findings)
     message = (
-        f"{start} The other description gives {fitted_in_words(rival.solution)}. The difference "
+        f"{start} The other description gives {values}. The difference "
         f'is in the budget, as "model". {first.fault.advice}'
     )
     lines = rival.job_lines(outcome.solution) if is_named else ""

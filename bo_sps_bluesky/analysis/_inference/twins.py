@@ -153,9 +153,9 @@ def with_twins(solution: Solution) -> list[tuple[Solution, Findings]]:
     return sorted(found, key=lambda pair: rank_of_twin(space, pair[0].z))
 
 
-def fitted_in_words(solution: Solution) -> str:
+def fitted_in_words(solution: Solution, findings: Findings) -> str:
     """The values that a solution gives to the fitted properties of the sample, on one line."""
-    space, found = solution.problem.space, with_twins(solution)[0][1].parameters
+    space, found = solution.problem.space, findings.parameters
     fitted = space.variables[: space.fitted]
     labels = [v.label for v in fitted if v.owner != BENCH] or [v.label for v in fitted]
     return ", ".join(f"{n} = {found[n]}" if n in found else f"{n} undetermined" for n in labels)

@@ -172,10 +172,13 @@ def about_twins(space: Space, alternatives: list[Alternative]) -> Iterator[str]:
             yield f"The data fit {kind} equally well (see the alternatives). {_BACK_ZERO}"
         elif "sign of θ" in kind and is_one_face and space.sample.flux == "fourier":
             yield (
-                "One face leaves the sign of θ open, and with it the signs of kxz and kyz: "
-                "both fit equally well. Another face, or the crystal's cut, decides."
+                "One face does not determine the sign of θ, or the signs of kxz and kyz: both fit "
+                "equally well. To choose, measure another face or use the crystal's known cut."
             )
         else:
-            offset = "An offset along x" if "exchanged" in kind else "An offset at 45°"
-            remedy = offset if "mirror" in kind else "Another face"
-            yield f"The data fit {kind} equally well (see the alternatives). {remedy} decides."
+            offset = "an offset along x" if "exchanged" in kind else "an offset at 45°"
+            remedy = offset if "mirror" in kind else "another face"
+            yield (
+                f"The data fit {kind} equally well (see the alternatives). To choose, measure "
+                f"{remedy}."
+            )

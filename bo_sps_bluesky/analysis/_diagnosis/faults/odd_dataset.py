@@ -14,7 +14,7 @@ from ....core import BoSpsError
 from ....data import Dataset
 from ..._inference.cutoffs import FAULT_ODDS, NEGLIGIBLE
 from ..._inference.estimates import Findings
-from ..._inference.twins import fitted_in_words
+from ..._inference.twins import fitted_in_words, with_twins
 from ..._objective.problem import Problem
 from ..._objective.terms import Term
 from ..._results.diagnosis import Diagnosis
@@ -62,11 +62,15 @@ def _without(solution: Solution, number: int) -> Solution | None:
         return None
 
 
+def _values(solution: Solution) -> str:
+    return fitted_in_words(*with_twins(solution)[0])
+
+
 def _words(detail: str, numbers: list[int], solution: Solution) -> str:
     names = " and ".join(solution.problem.terms[number].name for number in sorted(numbers))
     rest = None if numbers[1:] else _without(solution, numbers[0])
     words = f"The other datasets contradict {names}. All agree with {detail}, so that was used."
-    return f"{words} Without it: {fitted_in_words(rest)}." if rest else words
+    return f"{words} Without it: {_values(rest)}." if rest else words
 
 
 class OddDataset(Fault):
@@ -151,7 +155,7 @@ def find_outlier(solution: Solution) -> Outlier | None:
     name, is_left_out = terms[number].name, is_confirmed(terms, number, terms[number].dataset.spot)
     message = (
         f"The other datasets contradict {name}, and no common labelling error explains it. "
-        + ("It was left out" if is_left_out else f"Without it: {fitted_in_words(rest)}")
+        + ("It was left out" if is_left_out else f"Without it: {_values(rest)}")
         + ". Check its setting, or measure it again."
     )
     leave_out = with_settings(solution.problem, {number: None})
