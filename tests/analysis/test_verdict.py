@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchmarks.diagnoses import FAULTS, tally
+from benchmarks.diagnoses import FAULTS, measurement, tally
 from bo_sps_bluesky import Sample
 from bo_sps_bluesky.analysis import FitResult, fit, monte_carlo
 from bo_sps_bluesky.physics import steady_rise
@@ -191,3 +191,10 @@ def test_no_fault_of_the_sample_or_the_beams_gives_a_wrong_number_in_silence(nam
 @pytest.mark.parametrize("job", ["silica", "oscilloscope", "lock-in"])
 def test_shipped_jobs_are_sound(job):
     assert fit(Path(__file__).parents[2] / "analysis" / f"{job}-job.toml").verdict == "sound"
+
+
+def test_two_diagonal_offsets_that_disagree_leave_the_direction_undetermined():
+    result = fit(measurement("sign of y at 45°", 4001)[0])
+    assert result.verdict == "unchecked" and "quartz.phi" in result.undetermined
+    named = [each for each in (*result.diagnoses, *result.unchecked) if each.cause == "odd_dataset"]
+    assert {name for each in named for name in each.datasets} == {"6.csv", "7.csv"}
