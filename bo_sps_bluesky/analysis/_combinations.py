@@ -48,19 +48,19 @@ def _rounded(powers: Array, covariance: Array) -> Array:
 
 def _valley_shifts(solution: Solution, places: list[int], unknown: Array) -> Array:
     """[trial, variable]: where the best fit goes if it is held away along an unknown direction."""
-    problem, moved = solution.problem, solution.problem.space.moved
-    held = np.zeros((len(unknown), moved))
+    problem, n_moved = solution.problem, solution.problem.space.n_moved
+    held = np.zeros((len(unknown), n_moved))
     held[:, places] = unknown
     free = np.linalg.svd(held)[2][len(held) :].T
     shifts = []
     for step in (*(_STEP * held), *(-_STEP * held)):
         z = solution.z.copy()
-        z[:moved] += step
+        z[:n_moved] += step
         try:
             for _ in range(3):
-                point = linearise(problem, z, problem.evaluate(z, moved), solution.weights)
+                point = linearise(problem, z, problem.evaluate(z, n_moved), solution.weights)
                 change = free @ np.linalg.lstsq(point.jacobian @ free, -point.residual)[0]
-                z[:moved] += change / max(1.0, np.abs(change).max())
+                z[:n_moved] += change / max(1.0, np.abs(change).max())
         except ResolutionError:  # no sample lies there
             continue
         shifts.append((z - solution.z)[places])
@@ -74,7 +74,7 @@ def combinations_of(
     space, errors = solution.problem.space, findings.errors
     places = [
         index
-        for index, variable in enumerate(space.variables[: space.fitted])
+        for index, variable in enumerate(space.variables[: space.n_fitted])
         if variable.scale is None and findings.undetermined.get(variable.label) in ("blind", "weak")
     ]
     if errors is None or len(places) < 2:

@@ -94,7 +94,7 @@ def test_interface_is_shared_only_if_both_of_its_layers_are():
     space = space_of(on("a", SILICA), on("b", WATER), on("c", SILICA))
     assert labels(space) == ["Al.C", "Al.G[b]", "Al.G[silica]", "Al.k", "Al.thickness"]
     space = space_of(on("a", SILICA), on("b", WATER, {"fit": []}))
-    assert [v.label for v in space.variables[: space.fitted]] == ["Al.G[a]"]
+    assert [v.label for v in space.variables[: space.n_fitted]] == ["Al.G[a]"]
 
 
 def test_reference_shares_the_bench_but_not_its_zero():
@@ -153,7 +153,7 @@ def test_table_over_temperature_has_one_error_that_outlasts_a_fit():
     runs = reconcile(runs)[0]
     space = Space(runs)
     z, index = space.origin(), space.index("silica.C")
-    z[index] = 2 * np.sqrt(np.diag(space.input_covariance))[index - space.fitted]
+    z[index] = 2 * np.sqrt(np.diag(space.input_covariance))[index - space.n_fitted]
     moved = [replace(run, sample=space.sample_at(z, n)) for n, run in enumerate(runs)]
     changes = [
         a.sample.layers[1].C - b.sample.layers[1].C for a, b in zip(moved, runs, strict=True)

@@ -29,11 +29,11 @@ class Goal:
     def variances(self, information: Array, *, with_inputs: bool = True) -> tuple[Array, Array]:
         """Each variance by Eq. S35, and the derivative of their `power` sum by the information."""
         space, total = self.space, self.known + information
-        moved, held = slice(space.moved), slice(space.moved, space.uncertain)
-        normal = total[moved, moved] + LOOSE_PRIOR**2 * np.eye(space.moved)
+        moved, held = slice(space.n_moved), slice(space.n_moved, space.n_uncertain)
+        normal = total[moved, moved] + LOOSE_PRIOR**2 * np.eye(space.n_moved)
         inputs = space.input_covariance * with_inputs
-        if space.moved > space.fitted:
-            normal[space.fitted :, space.fitted :] += np.linalg.inv(space.input_covariance)
+        if space.n_moved > space.n_fitted:
+            normal[space.n_fitted :, space.n_fitted :] += np.linalg.inv(space.input_covariance)
             inputs = np.empty((0, 0))
         reach = np.linalg.solve(normal, self.gradients[:, moved].T)
         exposure = self.gradients[:, held].T - total[held, moved] @ reach

@@ -30,7 +30,7 @@ def relative_size(quantity: Quantity) -> float:
 
 def _wanted_quantities(space: Space, z: Array, wanted: Sequence[str] | None) -> list[Quantity]:
     """The quantities named, or else all that are fitted."""
-    if not space.fitted:
+    if not space.n_fitted:
         raise InputError('fit: nothing is marked to be fitted: add, say, fit = ["k"] to a layer')
     every = {name: q for name, q in quantities(space, z).items() if not q.key.startswith("_")}
     fitted = [name for name in space.sample.fitted() if not name.endswith(BACK_ZERO)]

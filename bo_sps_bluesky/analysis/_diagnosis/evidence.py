@@ -62,14 +62,14 @@ class Linearised:
     def __init__(self, solution: Solution, noise: Array) -> None:
         self.solution, self._noise, space = solution, noise, solution.problem.space
         pairs = list(zip(solution.blocks, noise, strict=True))
-        self._jacobians = [block.jacobian[:, : space.uncertain] / rms for block, rms in pairs]
+        self._jacobians = [block.jacobian[:, : space.n_uncertain] / rms for block, rms in pairs]
         self._residuals = [block.residual / rms for block, rms in pairs]
         self._grams = np.array([jacobian.T @ jacobian for jacobian in self._jacobians])
         self._scores = np.array(list(map(np.dot, self._residuals, self._jacobians)))
-        prior = prior_precision(solution.problem, space.uncertain)
+        prior = prior_precision(solution.problem, space.n_uncertain)
         self._precision = self._grams.sum(axis=0) + prior
-        pulls = solution.z[space.fitted : space.uncertain]
-        self._score = self._scores.sum(axis=0) + prior[:, space.fitted :] @ pulls
+        pulls = solution.z[space.n_fitted : space.n_uncertain]
+        self._score = self._scores.sum(axis=0) + prior[:, space.n_fitted :] @ pulls
         self._covariance = _inverse(self._precision)
         point = linearise(solution.problem, solution.z, solution.blocks, solution.weights)
         self._as_fitted = _inverse(point.jacobian.T @ point.jacobian)
@@ -80,15 +80,15 @@ class Linearised:
         for amplitude, shapes in enumerate(signature):
             for number, shape in shapes.items():
                 by_term[number][amplitude] = shape
-        count, moved = len(signature), len(self._as_fitted)
+        count, n_moved = len(signature), len(self._as_fitted)
         gram, score = np.zeros((count, count)), np.zeros(count)
-        overlap, pull = np.zeros((len(self._score), count)), np.zeros((moved, count))
+        overlap, pull = np.zeros((len(self._score), count)), np.zeros((n_moved, count))
         for number, shapes in by_term.items():
             block, own = self.solution.blocks[number], list(shapes)
             columns = np.column_stack(list(shapes.values()))
             columns = columns - block.nuisance @ (block.nuisance.T @ columns)
             pull[:, own] += (
-                block.jacobian[:, :moved].T * self.solution.weights[number] ** 2 @ columns
+                block.jacobian[:, :n_moved].T * self.solution.weights[number] ** 2 @ columns
             )
             columns /= self._noise[number]
             gram[np.ix_(own, own)] += columns.T @ columns

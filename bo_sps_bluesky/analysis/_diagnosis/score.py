@@ -11,7 +11,7 @@ from .._solver.solve import Solution
 def input_chi_square(solution: Solution) -> float:
     """How far the data move the uncertain inputs, against their stated uncertainties."""
     space = solution.problem.space
-    pulls = (solution.z + solution.noise.shift)[space.fitted : space.uncertain]
+    pulls = (solution.z + solution.noise.shift)[space.n_fitted : space.n_uncertain]
     return float(pulls @ np.linalg.solve(space.input_covariance, pulls))
 
 
@@ -27,13 +27,13 @@ def score_of(solution: Solution) -> float:
     The determinant is the penalty for what is fitted: the data narrow each prior by that much.
     """
     space, noise = solution.problem.space, solution.noise.terms
-    prior = prior_precision(solution.problem, space.uncertain, loose=1.0)
+    prior = prior_precision(solution.problem, space.n_uncertain, loose=1.0)
     data = np.zeros_like(prior)
     for term, block, each in zip(solution.problem.terms, solution.blocks, noise, strict=True):
-        slopes = block.jacobian[:, : space.uncertain]
+        slopes = block.jacobian[:, : space.n_uncertain]
         data += slopes.T @ slopes / ((each.rms**2 + evidence_floor(term)) * each.sharing)
     penalty = np.linalg.slogdet(prior + data)[1] - np.linalg.slogdet(prior)[1]
     # The bench is expected near its start. A user's start for the sample is only a guess.
-    fitted = zip(solution.z, space.variables[: space.fitted], strict=False)
+    fitted = zip(solution.z, space.variables[: space.n_fitted], strict=False)
     penalty += sum(z**2 for z, variable in fitted if variable.owner == BENCH)
     return float(sum(each.deviance for each in noise) + input_chi_square(solution) + penalty)

@@ -232,7 +232,7 @@ def _assume(assumptions: Assumptions, has_waveforms: bool, report: Report) -> No
 def diagnose(outcome: Outcome, solution: Solution, findings: Findings) -> Report:
     """All that there is to say of the faults of a solution. It widens the `findings`."""
     problem, asked, report = solution.problem, outcome.plain.solution.problem.space, Report()
-    fitted = asked.variables[: asked.fitted] or asked.variables[: asked.asked]
+    fitted = asked.variables[: asked.n_fitted] or asked.variables[: asked.n_asked]
     wanted = [v.label for v in fitted if v.owner != BENCH] or [v.label for v in fitted]
     fit = outcome.examined or Examination(solution, NEUTRAL)
     outcome = replace(outcome, solution=solution)

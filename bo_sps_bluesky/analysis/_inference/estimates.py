@@ -63,7 +63,7 @@ class Findings:
 
 def at_bounds(space: Space, z: Array) -> Iterator[tuple[Variable, float]]:
     """Each variable that has reached a bound, with that bound."""
-    for variable, here in zip(space.variables[: space.moved], z, strict=False):
+    for variable, here in zip(space.variables[: space.n_moved], z, strict=False):
         for bound in variable.bounds or ():
             if abs(here - variable.coordinate(bound)) < 1e-4:
                 yield variable, bound
@@ -127,7 +127,7 @@ def summarise(
         nearby = quantities(space, slopes_at)
         every = {n: replace(q, gradient=nearby.get(n, q).gradient) for n, q in every.items()}
     findings, covariance = Findings(errors=errors), errors.covariance
-    inputs = [variable.label for variable in space.variables[space.fitted : space.uncertain]]
+    inputs = [variable.label for variable in space.variables[space.n_fitted : space.n_uncertain]]
     pinned = [space.variables.index(variable) for variable, _ in at_bounds(space, z)]
     escaped = {space.variables.index(variable) for variable in runaways(space, z)}
     for name, quantity in every.items():
@@ -135,7 +135,7 @@ def summarise(
         if quantity.key.startswith("_"):
             continue
         movers = np.flatnonzero(
-            np.abs(gradient[: space.asked]) > 1e-8 * quantity.largest_uncertainty
+            np.abs(gradient[: space.n_asked]) > 1e-8 * quantity.largest_uncertainty
         )
         if not len(movers) and name not in hidden:
             if quantity.is_primary:
@@ -182,10 +182,10 @@ def summarise(
 def _generic_neighbour(solution: Solution) -> Solution:
     """The same problem at a nearby point, where no derivative is zero only by symmetry."""
     space, z = solution.problem.space, solution.z.copy()
-    keys = [variable.key for variable in space.variables[: space.fitted]]
+    keys = [variable.key for variable in space.variables[: space.n_fitted]]
     # Only shapes are changed: a change of size alone never hides or reveals anything.
     size = [0.03 if key in ELEMENTS or key in ANGLES or key == "kc" else 0.002 for key in keys]
-    z[: space.fitted] += size * np.cos(2.4 * np.arange(space.fitted) + 0.7)
+    z[: space.n_fitted] += size * np.cos(2.4 * np.arange(space.n_fitted) + 0.7)
     try:
         return replace(solution, z=z, blocks=solution.problem.evaluate(z))
     except ResolutionError:

@@ -31,15 +31,17 @@ class _Profile:
         self.low, self.high = solution.problem.space.extremes
 
     def _moved(self, point: Point, step: Array) -> Point:
-        problem, moved = self.solution.problem, len(self.low)
+        problem, n_moved = self.solution.problem, len(self.low)
         step = np.pad(step, (0, len(point.z) - len(step)))
         step /= max(1.0, np.abs(step).max() / _LONGEST_STEP)
         for fraction in (1, 0.5, 0.25, 0.1):
             z = point.z + fraction * step
-            z[:moved] = np.clip(z[:moved], self.low, self.high)
+            z[:n_moved] = np.clip(z[:n_moved], self.low, self.high)
             try:
                 if problem.tilt(z) <= problem.steepest:
-                    return linearise(problem, z, problem.evaluate(z, moved), self.solution.weights)
+                    return linearise(
+                        problem, z, problem.evaluate(z, n_moved), self.solution.weights
+                    )
             except ResolutionError:  # an impossible tensor
                 continue
         raise ResolutionError("the profile leaves what is possible")
@@ -78,11 +80,11 @@ def _interval(solution: Solution, index: int, width: float) -> tuple[float, floa
 def add_intervals(solution: Solution, findings: Findings) -> None:
     """Give each positive fitted value with a wide 2σ its two ends, and a 2σ that agrees."""
     space = solution.problem.space
-    if space.moved < space.uncertain:  # χ² does not include the inputs' errors
+    if space.n_moved < space.n_uncertain:  # χ² does not include the inputs' errors
         return
     solution = replace(solution, problem=copy(solution.problem))
     solution.problem.held = []  # along the profile every input may move
-    for index, variable in enumerate(space.variables[: space.fitted]):
+    for index, variable in enumerate(space.variables[: space.n_fitted]):
         found = findings.parameters.get(variable.label)
         if variable.scale is not None or not found or found.uncertainty < LOPSIDED * found.value:
             continue

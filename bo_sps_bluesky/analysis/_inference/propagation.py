@@ -46,27 +46,27 @@ class Errors:
 def propagate(solution: Solution) -> Errors:
     """The errors of a solution, under whatever weights it was found with."""
     space = solution.problem.space
-    fitted, moved, uncertain = space.fitted, space.moved, space.uncertain
+    n_fitted, n_moved, n_uncertain = space.n_fitted, space.n_moved, space.n_uncertain
     pairs = list(zip(solution.blocks, solution.weights, strict=True))
-    weighted = np.vstack([block.jacobian[:, :uncertain] * w[:, None] for block, w in pairs])
-    prior = np.zeros((moved, moved))
-    if moved > fitted:
-        prior[fitted:, fitted:] = fitting_prior(solution.problem)[fitted:, fitted:]
-    triangle = np.linalg.qr(np.vstack([weighted[:, :moved], prior]), mode="r")
+    weighted = np.vstack([block.jacobian[:, :n_uncertain] * w[:, None] for block, w in pairs])
+    prior = np.zeros((n_moved, n_moved))
+    if n_moved > n_fitted:
+        prior[n_fitted:, n_fitted:] = fitting_prior(solution.problem)[n_fitted:, n_fitted:]
+    triangle = np.linalg.qr(np.vstack([weighted[:, :n_moved], prior]), mode="r")
     _, strengths, directions = np.linalg.svd(triangle)
     is_seen = strengths > max(_RANK_TOLERANCE * strengths[0], 1e-6)
     root = directions[is_seen].T / strengths[is_seen]  # its square is the inverse of Σ_UU
 
     scatter = np.zeros((2, is_seen.sum(), is_seen.sum()))
     for (block, weights), each in zip(pairs, solution.noise.terms, strict=True):
-        reach = (block.jacobian[:, :moved] @ root) * (weights**2)[:, None]
+        reach = (block.jacobian[:, :n_moved] @ root) * (weights**2)[:, None]
         scatter += each.scatter(reach - block.nuisance @ (block.nuisance.T @ reach))
-    noise, misfit = (np.pad(root @ each @ root.T, (0, uncertain - moved)) for each in scatter)
+    noise, misfit = (np.pad(root @ each @ root.T, (0, n_uncertain - n_moved)) for each in scatter)
 
-    influence = np.eye(uncertain)[:, fitted:]
-    if moved > fitted:
-        influence = root @ (prior @ root).T @ prior[:, fitted:]
+    influence = np.eye(n_uncertain)[:, n_fitted:]
+    if n_moved > n_fitted:
+        influence = root @ (prior @ root).T @ prior[:, n_fitted:]
     else:
-        influence[:fitted] = -root @ (weighted[:, :fitted] @ root).T @ weighted[:, fitted:]
-    null_space = np.pad(directions[~is_seen], ((0, 0), (0, uncertain - moved)))
+        influence[:n_fitted] = -root @ (weighted[:, :n_fitted] @ root).T @ weighted[:, n_fitted:]
+    null_space = np.pad(directions[~is_seen], ((0, 0), (0, n_uncertain - n_moved)))
     return Errors(noise, misfit, influence, space.input_covariance, null_space)

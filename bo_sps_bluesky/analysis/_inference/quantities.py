@@ -176,8 +176,8 @@ def _largest_uncertainty(key: str, values: dict[str, float]) -> float:
 
 def _of_group(space: Space, z: Array, group: int) -> list[Quantity]:
     keys: list[tuple[str, str, bool]] = []
-    sample, mine = space.samples[group], [i for i in space.columns[group] if i < space.uncertain]
-    moved = {space.variables[i].name for i in mine if i < space.asked} | {*sample.constraints()}
+    sample, mine = space.samples[group], [i for i in space.columns[group] if i < space.n_uncertain]
+    moved = {space.variables[i].name for i in mine if i < space.n_asked} | {*sample.constraints()}
 
     def table(batch: Array) -> Array:
         columns = []
@@ -195,7 +195,7 @@ def _of_group(space: Space, z: Array, group: int) -> list[Quantity]:
         return np.stack(columns, axis=-1) if columns else np.empty((len(batch), 0))
 
     values, slopes = differentiate(table, z, mine)
-    gradients = np.zeros((space.uncertain, len(values)))
+    gradients = np.zeros((space.n_uncertain, len(values)))
     # The total resistance keeps its value even if the fit drives one of its parts to zero.
     is_sum = np.array([key == _RESISTANCE for _, key, _ in keys], bool)
     gradients[mine] = np.where(is_sum & (np.abs(slopes) < 1e-3 * values), 0.0, slopes)

@@ -31,26 +31,28 @@ def with_canonical_angles(solution: Solution) -> Solution:
 
 def exact_twins(space: Space, z: Array) -> list[Array]:
     """Other points with the very same signals, by Newton's method from many starts at once."""
-    keys = [variable.key for variable in space.variables[: space.fitted]]
+    keys = [variable.key for variable in space.variables[: space.n_fitted]]
     if space.sample.flux == "paper" or not any(k in ANGLES or k in DIAGONALS_OF for k in keys):
         return []
     spread = [1.6 if k in ANGLES else 0.7 if k.startswith("k") or k == "C" else 0.0 for k in keys]
-    points, fitted = np.tile(z, (_STARTS, 1)), space.fitted
-    points[:, :fitted] += np.random.default_rng(0).uniform(-1, 1, (_STARTS, fitted)) * spread
+    points, n_fitted = np.tile(z, (_STARTS, 1)), space.n_fitted
+    points[:, :n_fitted] += np.random.default_rng(0).uniform(-1, 1, (_STARTS, n_fitted)) * spread
     target, arrived = invariants(space, z), []
     with np.errstate(all="ignore"):
         for _ in range(_ITERATIONS):
-            values, slopes = differentiate(partial(invariants, space), points, fitted)
+            values, slopes = differentiate(partial(invariants, space), points, n_fitted)
             miss, slopes = values - target, slopes.swapaxes(0, 1)
             is_there = np.abs(miss).max(axis=1) < 1e-8
             arrived += list(points[is_there])
-            gram = slopes @ slopes.swapaxes(1, 2) + 1e-10 * np.eye(fitted)
+            gram = slopes @ slopes.swapaxes(1, 2) + 1e-10 * np.eye(n_fitted)
             going = np.isfinite(miss).all(axis=1) & np.isfinite(gram).all(axis=(1, 2)) & ~is_there
             if going.sum() <= (len(arrived) >= _STARTS // 2) * _STARTS // 8:
                 break
             step = np.linalg.solve(gram[going], slopes[going] @ miss[going, :, None])[..., 0]
             points = points[going]
-            points[:, :fitted] -= step / np.maximum(1, 2 * np.abs(step).max(axis=1, keepdims=True))
+            points[:, :n_fitted] -= step / np.maximum(
+                1, 2 * np.abs(step).max(axis=1, keepdims=True)
+            )
     twins, prints = [], [fingerprint(space, z)]
     for point in arrived:
         mark = fingerprint(space, point)
@@ -104,7 +106,7 @@ def edge_twins(solution: Solution, errors: Errors | None) -> Iterator[Solution]:
             tensor = tensor_from(space.values(batch, group)[name])
             return np.log(tensor[:, 2, 2:] / np.linalg.eigvalsh(effective_in_plane(tensor)))
 
-        gaps, slopes = differentiate(excess, z, space.uncertain)
+        gaps, slopes = differentiate(excess, z, space.n_uncertain)
         nearer = int(np.argmin(np.abs(gaps)))
         variance = slopes[:, nearer] @ errors.covariance @ slopes[:, nearer]
         if gaps[0] * gaps[1] <= 0 or gaps[nearer] ** 2 > CERTAIN * variance:
@@ -114,7 +116,7 @@ def edge_twins(solution: Solution, errors: Errors | None) -> Iterator[Solution]:
         phi = np.degrees(np.arctan2(*axes[::-1, 1 - nearer]))
         edge = {"kc": sizes[1 - nearer], "ka": sizes[nearer], "theta": 1.0, "phi": phi}
         start = z.copy()
-        for i, variable in enumerate(space.variables[: space.fitted]):
+        for i, variable in enumerate(space.variables[: space.n_fitted]):
             if variable.owner == layer.name and variable.key in edge:
                 start[i] = variable.coordinate(float(edge[variable.key]))
         if is_allowed(space, start):
@@ -156,6 +158,6 @@ def with_twins(solution: Solution) -> list[tuple[Solution, Findings]]:
 def fitted_in_words(solution: Solution, findings: Findings) -> str:
     """The values that a solution gives to the fitted properties of the sample, on one line."""
     space, found = solution.problem.space, findings.parameters
-    fitted = space.variables[: space.fitted]
+    fitted = space.variables[: space.n_fitted]
     labels = [v.label for v in fitted if v.owner != BENCH] or [v.label for v in fitted]
     return ", ".join(f"{n} = {found[n]}" if n in found else f"{n} undetermined" for n in labels)

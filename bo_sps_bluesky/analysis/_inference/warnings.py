@@ -78,7 +78,7 @@ def about_linearity(space: Space, findings: Findings) -> Iterator[str]:
     """Which uncertainties are too large for a symmetric interval, and have no profiled interval."""
     wide = [
         variable.label
-        for variable in space.variables[: space.fitted]
+        for variable in space.variables[: space.n_fitted]
         if variable.scale is None
         and (estimate := findings.parameters.get(variable.label))
         and estimate.uncertainty > LOPSIDED * estimate.value
@@ -99,7 +99,7 @@ def _next_measurement(solution: Solution, names: list[str]) -> str:
 
 def about_inputs(space: Space) -> Iterator[str]:
     """The warning that no input has an uncertainty."""
-    if space.uncertain == space.fitted:
+    if space.n_uncertain == space.n_fitted:
         yield (
             "No input has a stated uncertainty, so these uncertainties count noise alone. "
             "The film's thickness and the spot size usually matter far more."

@@ -113,14 +113,14 @@ class Noise:
 def prior_precision(problem: Problem, count: int, loose: float = LOOSE_PRIOR) -> Array:
     """The inverse covariance that holds the first variables: `loose` for the fitted ones."""
     space = problem.space
-    precision, inputs = loose**2 * np.eye(space.uncertain), slice(space.fitted, None)
+    precision, inputs = loose**2 * np.eye(space.n_uncertain), slice(space.n_fitted, None)
     precision[inputs, inputs] = np.linalg.inv(space.input_covariance)
     return precision[:count, :count]
 
 
 def fitting_prior(problem: Problem) -> Array:
     """The root of the prior's precision that a fit uses, in which the `held` inputs are stiff."""
-    precision = prior_precision(problem, problem.space.moved)
+    precision = prior_precision(problem, problem.space.n_moved)
     precision[problem.held, problem.held] *= _STIFF
     return np.linalg.cholesky(precision).T
 
@@ -171,11 +171,11 @@ def _term_noise(
 def estimate_noise(problem: Problem, z: Array, blocks: list[Block]) -> Noise:
     """The noise of each term, after a linear step in the fitted variables and the inputs."""
     space, terms = problem.space, problem.terms
-    jacobians = [block.jacobian[:, : space.uncertain] for block in blocks]
+    jacobians = [block.jacobian[:, : space.n_uncertain] for block in blocks]
     grams = np.array([jacobian.T @ jacobian for jacobian in jacobians])
     scores = np.array([b.residual @ j for b, j in zip(blocks, jacobians, strict=True)])
-    precision = prior_precision(problem, space.uncertain, _LINEAR_PRIOR)
-    pull = precision[:, space.fitted :] @ z[space.fitted : space.uncertain]
+    precision = prior_precision(problem, space.n_uncertain, _LINEAR_PRIOR)
+    pull = precision[:, space.n_fitted :] @ z[space.n_fitted : space.n_uncertain]
     nuisances = np.array([block.nuisance.shape[1] for block in blocks])
     sharing, repeats = _sharing(terms), [len(family) for family in problem.families]
     least = [term.least_noise for term in terms]

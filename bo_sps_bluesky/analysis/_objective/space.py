@@ -126,10 +126,10 @@ class Space:
         for index, variable in enumerate(self.variables):
             for group in variable.groups:
                 self.columns[group].append(index)
-        self.fitted = sum(variable.role == "fitted" for variable in self.variables)
-        self.uncertain = sum(variable.role != "probe" for variable in self.variables)
-        self.moved = self.uncertain if first.options.refines_inputs else self.fitted
-        self.asked = self.uncertain if first.options.refine_inputs is True else self.fitted
+        self.n_fitted = sum(variable.role == "fitted" for variable in self.variables)
+        self.n_uncertain = sum(variable.role != "probe" for variable in self.variables)
+        self.n_moved = self.n_uncertain if first.options.refines_inputs else self.n_fitted
+        self.n_asked = self.n_uncertain if first.options.refine_inputs is True else self.n_fitted
         """How many of the variables a result reports."""
         self.input_covariance = self._input_covariance()
         self.views = list(
@@ -211,7 +211,7 @@ class Space:
         matrix = np.eye(len(sigmas))
         for group, sample in enumerate(self.samples):
             places = {
-                self.variables[index].name: index - self.fitted
+                self.variables[index].name: index - self.n_fitted
                 for index in self.columns[group]
                 if index in self._sigmas
             }
@@ -250,7 +250,7 @@ class Space:
         """The users' bounds on the variables that a fit moves."""
         pairs = [
             [v.coordinate(bound) for bound in v.bounds] if v.bounds else [-np.inf, np.inf]
-            for v in self.variables[: self.moved]
+            for v in self.variables[: self.n_moved]
         ]
         low, high = np.array(pairs).reshape(-1, 2).T
         return low, high
@@ -260,7 +260,7 @@ class Space:
         """`limits`, within the range that a sample allows. A fit that reaches it has diverged."""
         pairs = [
             [v.coordinate(end) for end in self.table_of(v).allowed_range(v.key)]
-            for v in self.variables[: self.moved]
+            for v in self.variables[: self.n_moved]
         ]
         (least, most), (low, high) = np.array(pairs).reshape(-1, 2).T, self.limits()
         return np.maximum(low, least), np.minimum(high, most)

@@ -52,16 +52,16 @@ def linearise(problem: Problem, z: Array, blocks: list[Block], weights: Weights)
     space, prior = problem.space, fitting_prior(problem)
     parts = []
     for term, block, w in zip(problem.terms, blocks, weights, strict=True):
-        own = [index for index in space.columns[term.group] if index < space.moved]
+        own = [index for index in space.columns[term.group] if index < space.n_moved]
         rows = np.column_stack([block.jacobian[:, own], block.residual]) * w[:, None]
-        if len(own) < space.moved:
+        if len(own) < space.n_moved:
             # A few rows have the same χ², gradient and curvature. With all of them, the cost of a
             # step would grow as the cube of the number of runs that have variables of their own.
             short = np.linalg.qr(rows, mode="r")
-            rows = np.zeros((len(short), space.moved + 1))
+            rows = np.zeros((len(short), space.n_moved + 1))
             rows[:, [*own, -1]] = short
         parts.append(rows)
-    table = np.vstack([*parts, np.column_stack([prior, prior @ z[: space.moved]])])
+    table = np.vstack([*parts, np.column_stack([prior, prior @ z[: space.n_moved]])])
     return Point(z, blocks, table[:, -1].copy(), table[:, :-1].copy())
 
 
@@ -91,14 +91,14 @@ class _Objective:
         return np.full(len(self.start.residual), np.inf)
 
     def residual(self, parameters: lmfit.Parameters) -> Array:
-        z, moved = self.start.z.copy(), self.problem.space.moved
-        z[:moved] += [parameter.value for parameter in parameters.values()]
+        z, n_moved = self.start.z.copy(), self.problem.space.n_moved
+        z[:n_moved] += [parameter.value for parameter in parameters.values()]
         if not np.array_equal(z, self.latest.z):
             self.evaluations += 1
             if self.problem.tilt(z) > self.problem.steepest:
                 return self._refusal()
             try:
-                blocks = self.problem.evaluate(z, moved)
+                blocks = self.problem.evaluate(z, n_moved)
             except ResolutionError:  # an impossible tensor
                 return self._refusal()
             self.latest = linearise(self.problem, z, blocks, self.weights)
@@ -147,12 +147,12 @@ def minimise(
     space = problem.space
     point, converged = _least_squares(problem, start, weights, effort, space.limits())
     z = point.z.copy()
-    z[: space.moved] = np.clip(z[: space.moved], *space.extremes)
+    z[: space.n_moved] = np.clip(z[: space.n_moved], *space.extremes)
     if np.array_equal(z, point.z):
         return point, converged
     # Bounds reshape every step of the search, so the extremes are set only for a runaway.
     try:
-        start = linearise(problem, z, problem.evaluate(z, space.moved), weights)
+        start = linearise(problem, z, problem.evaluate(z, space.n_moved), weights)
     except ResolutionError:
         return start, False
     return _least_squares(problem, start, weights, effort, space.extremes)

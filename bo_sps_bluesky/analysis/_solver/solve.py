@@ -49,7 +49,7 @@ def misfit_of(problem: Problem, blocks: list[Block]) -> float:
 def starting_point(space: Space) -> Array:
     """The values given, moved off any symmetric point, where some derivatives vanish."""
     z = space.origin()
-    for i, variable in enumerate(space.variables[: space.fitted]):
+    for i, variable in enumerate(space.variables[: space.n_fitted]):
         table = space.table_of(variable)
         given = table.parameters()
         if variable.key in DIAGONALS_OF and variable.start == 0:
@@ -65,13 +65,13 @@ def starting_point(space: Space) -> Array:
 def _within_bounds(space: Space, z: Array) -> Array:
     low, high = space.limits()
     margin = np.minimum(1e-3, (high - low) / 4)
-    z[: space.moved] = np.clip(z[: space.moved], low + margin, high - margin)
+    z[: space.n_moved] = np.clip(z[: space.n_moved], low + margin, high - margin)
     return z
 
 
 def _other_starts(space: Space) -> Iterator[Array]:
     rng = np.random.default_rng(0)
-    keys = [variable.key for variable in space.variables[: space.fitted]]
+    keys = [variable.key for variable in space.variables[: space.n_fitted]]
     conducts = np.array([key.startswith("k") and key not in DIAGONALS_OF for key in keys])
     spread = [
         1.5 if key in ANGLES else 0.7 if key in ("C", "G", "thickness", "bandwidth") else 0.3
@@ -80,8 +80,8 @@ def _other_starts(space: Space) -> Iterator[Array]:
     is_bench = [key in ("duty", *ZEROS, "spot_scale", "offset_scale", "tdtr_phase") for key in keys]
     for number in range(_RESTARTS):
         z = space.origin()
-        z[: space.fitted] = rng.uniform(-1, 1, len(keys)) * np.where(is_bench, 0.03, spread)
-        z[: space.fitted] += conducts * (1.6, -1.6, 0.0, 3.0, -3.0)[number % 5]
+        z[: space.n_fitted] = rng.uniform(-1, 1, len(keys)) * np.where(is_bench, 0.03, spread)
+        z[: space.n_fitted] += conducts * (1.6, -1.6, 0.0, 3.0, -3.0)[number % 5]
         yield _within_bounds(space, z)
 
 
@@ -89,7 +89,7 @@ def _nearly_isotropic(space: Space) -> Iterator[Array]:
     """A slightly prolate and a slightly oblate start, for the crystals with a fitted axis."""
     for ratio in (1.2, 1 / 1.2):
         z = space.origin()
-        for i, variable in enumerate(space.variables[: space.fitted]):
+        for i, variable in enumerate(space.variables[: space.n_fitted]):
             if variable.key in ("kc", "ka", *ANGLES):
                 given = space.table_of(variable).parameters()
                 mean = float(np.sqrt(given["kc"] * given["ka"]))
@@ -106,11 +106,11 @@ def _first_weights(problem: Problem) -> Weights:
 def _descend(problem: Problem, z: Array, effort: Effort = FULL) -> tuple[Array, float, bool]:
     """Least squares from afar, with each term's noise guessed from its roughness."""
     weights, space = _first_weights(problem), problem.space
-    if space.asked < space.moved and not z[space.fitted :].any():
+    if space.n_asked < space.n_moved and not z[space.n_fitted :].any():
         problem = copy(problem)  # far from the minimum, the misfit would only drag the inputs
-        problem.held = list(range(space.fitted, space.moved))
+        problem.held = list(range(space.n_fitted, space.n_moved))
     problem.forget_delays()
-    start = linearise(problem, z, problem.evaluate(z, problem.space.moved), weights)
+    start = linearise(problem, z, problem.evaluate(z, problem.space.n_moved), weights)
     point, converged = minimise(problem, start, weights, effort)
     return point.z, misfit_of(problem, point.blocks), converged
 
@@ -135,10 +135,11 @@ def carried_over(solution: Solution, space: Space, z: Array) -> Array:
     """A point of another space: a solution's values for what both fit, and those of z elsewhere."""
     old = solution.problem.space
     known = {
-        (v.label, v.start): x for v, x in zip(old.variables[: old.moved], solution.z, strict=False)
+        (v.label, v.start): x
+        for v, x in zip(old.variables[: old.n_moved], solution.z, strict=False)
     }
-    moved = zip(space.variables[: space.moved], z, strict=False)
-    return np.array([*(known.get((v.label, v.start), x) for v, x in moved), *z[space.moved :]])
+    moved = zip(space.variables[: space.n_moved], z, strict=False)
+    return np.array([*(known.get((v.label, v.start), x) for v, x in moved), *z[space.n_moved :]])
 
 
 def solve(problem: Problem, effort: Effort = FULL, near: Solution | None = None) -> Solution:
@@ -186,12 +187,12 @@ def holding_weak_inputs(solution: Solution) -> Solution:
     Moving the others would gain little, and would depend on the model being exact.
     """
     space, problem = solution.problem.space, copy(solution.problem)
-    if space.moved == space.asked:
+    if space.n_moved == space.n_asked:
         return solution
     jacobian = linearise(problem, solution.z, solution.blocks, solution.weights).jacobian
     variances = np.diag(np.linalg.pinv(jacobian.T @ jacobian, 1e-15, hermitian=True))
-    is_weak = 2 * variances[space.fitted :] > np.diag(space.input_covariance)
-    problem.held = (space.fitted + np.flatnonzero(is_weak)).tolist()
+    is_weak = 2 * variances[space.n_fitted :] > np.diag(space.input_covariance)
+    problem.held = (space.n_fitted + np.flatnonzero(is_weak)).tolist()
     return replace(solution, problem=problem)
 
 

@@ -38,7 +38,7 @@ def canonical(space: Space, z: Array) -> Array:
                 key: index
                 for key in ANGLES
                 if (index := space.index(f"{owner}.{key}", group)) is not None
-                and index < space.fitted
+                and index < space.n_fitted
                 and not space.variables[index].bounds
             }
             if len(free) == 2:
@@ -55,7 +55,7 @@ def canonical(space: Space, z: Array) -> Array:
 def is_allowed(space: Space, z: Array) -> bool:
     """Whether z is within the bounds, and a sample that can exist."""
     low, high = space.extremes
-    inside = np.all((low <= z[: space.moved]) & (z[: space.moved] <= high))
+    inside = np.all((low <= z[: space.n_moved]) & (z[: space.n_moved] <= high))
     return bool(inside) and all(is_physical(space.numbers(z, view)) for view in space.views)
 
 
@@ -70,7 +70,7 @@ def mirror_images(space: Space, z: Array) -> Iterator[Array]:
         reflections += [{"kxy": 0, "kxz": 0, "phi": 180}, {"kxz": 0, "kyz": 0, "theta": 0}]
     for pivots in reflections:
         image = z.copy()
-        for i, variable in enumerate(space.variables[: space.fitted]):
+        for i, variable in enumerate(space.variables[: space.n_fitted]):
             pivot = pivots.get(variable.key)
             if isinstance(pivot, int):
                 image[i] = variable.coordinate(pivot - float(variable.value(z[i])))

@@ -21,7 +21,7 @@ _CONDUCTS = (*TENSOR_KEYS, "resistivity", "sheet_resistance")
 
 
 def _shared(space: Space) -> list[str]:
-    return [v.label for v in space.variables[: space.uncertain] if len(v.groups) > 1]
+    return [v.label for v in space.variables[: space.n_uncertain] if len(v.groups) > 1]
 
 
 def _about_sharing(space: Space) -> Iterator[str]:
@@ -39,7 +39,7 @@ def _about_sharing(space: Space) -> Iterator[str]:
         "the same name are treated as one layer. If they differ, rename one of them, or list a "
         "parameter in options.separate."
     )
-    if space.moved < space.uncertain:
+    if space.n_moved < space.n_uncertain:
         yield (
             "With refine_inputs = false, a reference cannot refine the inputs that it shares with "
             "the sample. Remove that option to use the reference fully."
@@ -49,8 +49,8 @@ def _about_sharing(space: Space) -> Iterator[str]:
 def _about_film(result: FitResult, solution: Solution, findings: Findings) -> Iterator[str]:
     """A warning if heat spreads more in the film than in the sample, and this limits a value."""
     space = solution.problem.space
-    covariance = findings.errors.covariance if findings.errors else np.eye(space.uncertain)
-    for index, variable in enumerate(space.variables[: space.fitted]):
+    covariance = findings.errors.covariance if findings.errors else np.eye(space.n_uncertain)
+    for index, variable in enumerate(space.variables[: space.n_fitted]):
         group, estimate = variable.groups[0], result.parameters.get(variable.label)
         sample = space.samples[group]
         film = sample.layers[sample.heated_index]
@@ -63,7 +63,7 @@ def _about_film(result: FitResult, solution: Solution, findings: Findings) -> It
         ratio = np.trace(of_film[:2, :2]) / np.trace(of_sample[:2, :2])
         names = {f"{film.name}.{key}" for key in _CONDUCTS}
         places = [i for name in names if (i := space.index(name, group)) is not None]
-        places = [i for i in places if i < space.uncertain and covariance[i, i] > 0]
+        places = [i for i in places if i < space.n_uncertain and covariance[i, i] > 0]
         # The relative 2σ that goes with the film's conductivity, whether or not the data refine it.
         shares = (2 * abs(covariance[index, i]) / np.sqrt(covariance[i, i]) for i in places)
         least = max(np.sqrt(covariance[index, index]), _PRECISE)

@@ -98,7 +98,7 @@ def fit(
     (solution, findings), *twins = with_twins(outcome.solution)
     problem, space = solution.problem, solution.problem.space
 
-    fitted = [variable.label for variable in space.variables[: space.asked]]
+    fitted = [variable.label for variable in space.variables[: space.n_asked]]
     alternatives = [
         Alternative(description, other.parameters, quality_of(twin))
         for description, twin, other in words.distinct_twins(findings, twins)

@@ -68,13 +68,13 @@ def _refit(best: Solution, measured: list[Array], rng: np.random.Generator) -> d
     errors = np.linalg.cholesky(space.input_covariance) @ rng.normal(
         size=len(space.input_covariance)
     )
-    truth[space.fitted : space.uncertain] += errors
+    truth[space.n_fitted : space.n_uncertain] += errors
     for term, data in zip(problem.terms, measured, strict=True):
         term.data = data
     blocks = problem.evaluate(truth, 0)
     for term, block, noise in zip(problem.terms, blocks, best.noise.terms, strict=True):
         term.data = block.model + noise.draw(len(block.model), rng) / term.point_weights
-    start = linearise(problem, best.z, problem.evaluate(best.z, space.moved), best.weights)
+    start = linearise(problem, best.z, problem.evaluate(best.z, space.n_moved), best.weights)
     point, converged = minimise(problem, start, best.weights)
     if not converged:
         return {}

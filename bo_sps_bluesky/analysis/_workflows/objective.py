@@ -82,12 +82,12 @@ class Objective:
         self._problem.evaluate(self._problem.space.origin(), 0)
         self._delays = {term: term.delay for term in self._problem.waveforms.values()}
 
-        inputs = space.variables[space.fitted : space.uncertain]
+        inputs = space.variables[space.n_fitted : space.n_uncertain]
         self._inputs = {self.names[variable.label]: variable for variable in inputs}
         self._whitening = np.linalg.cholesky(np.linalg.inv(space.input_covariance)).T
 
         self.parameters = lmfit.Parameters()
-        moved = {variable.label for variable in space.variables[: space.asked]}
+        moved = {variable.label for variable in space.variables[: space.n_asked]}
         for variable in variables:
             low, high = self._bounds(variable, space.samples[variable.groups[0]])
             name = self.names[variable.label]

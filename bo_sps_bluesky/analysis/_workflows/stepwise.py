@@ -143,8 +143,8 @@ class _Equations:
         for reach, block, noise in zip(self.reach, self.blocks, self.noise.terms, strict=True):
             scatter += noise.scatter((reach - (reach @ block.nuisance) @ block.nuisance.T).T)
         carry = moves @ self.inverse
-        influence = (np.eye(space.uncertain) - carry @ self.slopes)[:, space.fitted :]
-        null_space = np.empty((0, space.uncertain))
+        influence = (np.eye(space.n_uncertain) - carry @ self.slopes)[:, space.n_fitted :]
+        null_space = np.empty((0, space.n_uncertain))
         random, misfit = carry @ scatter @ carry.T
         return Errors(random, misfit, influence, space.input_covariance, null_space)
 

@@ -123,7 +123,7 @@ class OddDataset(Fault):
             if math.hypot(*term.dataset.offset) > min(term.dataset.spot)
             and not has_parallel(fit.terms, term.dataset)
         )
-        if alone and _IN_PLANE & {v.key for v in fit.space.variables[: fit.space.fitted]}:
+        if alone and _IN_PLANE & {v.key for v in fit.space.variables[: fit.space.n_fitted]}:
             message = (
                 f"No second dataset confirms the direction of {'; '.join(alone)}, so an exchange "
                 "of x and y, or a wrong radius, may not show. Measure each offset with its "
