@@ -8,7 +8,7 @@ import sys
 import numpy as np
 
 from bo_sps_bluesky import Sample
-from bo_sps_bluesky.analysis import FitResult, fit_each
+from bo_sps_bluesky.analysis import FitResult, fit, fit_each, monte_carlo
 from bo_sps_bluesky.physics._tensor import ELEMENTS, effective_in_plane
 from tests.analysis import synthetic as s
 
@@ -45,6 +45,12 @@ def true_values(sample: Sample) -> dict[str, float]:
     return {f"{layer.name}.{key}": value for key, value in derived.items()} | sample.parameters()
 
 
+def monte_carlo_ratios(result: FitResult) -> list[float]:
+    """The 2σ of 400 refits over the printed one, for each fitted value."""
+    check = monte_carlo(result, 400, progress=False).parameters
+    return [check[n].uncertainty / result[n].uncertainty for n in result.fitted if n in result]
+
+
 def main(count: int) -> None:
     """Print each parameter's coverage in each scenario."""
     for title, (truth, told, settings) in SCENARIOS.items():
@@ -67,7 +73,9 @@ def main(count: int) -> None:
             f"{title}: {min(shares.values()):.1f} to {max(shares.values()):.1f} %, "
             f"{alarms} false alarms in {count}"
         )
-        print("   ", ", ".join(f"{name} {share:.1f}" for name, share in shares.items()), flush=True)
+        print("   ", ", ".join(f"{name} {share:.1f}" for name, share in shares.items()))
+        ratios = monte_carlo_ratios(fit(s.measure(drawn[0], told, settings, noise=2e-3)))
+        print(f"    Monte Carlo gives {min(ratios):.2f} to {max(ratios):.2f} of the 2σ", flush=True)
 
 
 if __name__ == "__main__":
