@@ -29,6 +29,8 @@ from .rivals import Rival
 from .score import has_misfit
 from .search import MANY, Explanation, Outcome
 
+_AT_LIMIT = 0.95  # steps past a limit are refused, so a fit that it stops ends just short of it
+
 
 @dataclass
 class Report:
@@ -163,7 +165,7 @@ def _failures(solution: Solution) -> Iterator[Diagnosis]:
         messages.append(
             f"The fit had not converged after {MAX_EVALUATIONS} steps: try a closer start."
         )
-    if problem.tilt(solution.z) > 0.95 * problem.steepest:
+    if problem.tilt(solution.z) > _AT_LIMIT * problem.steepest:
         messages.append(
             "The fit stopped at the steepest tilt that it tries from this start, so its values are "
             "not the best fit. If the crystal is that anisotropic, start it closer."

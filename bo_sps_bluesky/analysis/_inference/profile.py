@@ -18,7 +18,7 @@ LOPSIDED = 0.25
 """The relative 2σ past which a symmetric interval misleads."""
 _STEPS = 10
 _LONGEST_STEP = 1.0
-_OPEN = math.log(30)  # an end that is this many times away counts as open
+_OPEN = math.log(30)  # an end that is further away than this tells a reader nothing
 _TOLERANCE = 0.02  # of the 2σ
 
 

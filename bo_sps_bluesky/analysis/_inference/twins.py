@@ -17,6 +17,7 @@ from .estimates import Findings, assess
 from .propagation import Errors
 
 _MOST_TWINS = 8  # more than this is a continuum, which `undetermined` reports
+_MORE_MISFIT = 2  # that an approximate twin may have, since the inputs' errors may cause it
 _STARTS = 40
 _ITERATIONS = 40
 
@@ -123,7 +124,10 @@ def edge_twins(solution: Solution, errors: Errors | None) -> Iterator[Solution]:
             twin = reweight(solution.problem, start, solution.converged)
             # Reject it if it returned to the first solution, or had to change a φ that was given.
             is_apart = np.abs(fingerprint(space, twin.z) - fingerprint(space, z)).max() > 0.01
-            if is_apart and twin.noise.widening.max() <= 2 * solution.noise.widening.max():
+            if (
+                is_apart
+                and twin.noise.widening.max() <= _MORE_MISFIT * solution.noise.widening.max()
+            ):
                 yield with_canonical_angles(twin)
 
 
