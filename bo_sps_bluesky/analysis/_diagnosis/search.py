@@ -134,6 +134,10 @@ def _explained(
     return Explanation(costs, solve(Problem(_described(given, costs)), effort, near), effort)
 
 
+def _is_white(solution: Solution) -> bool:
+    return solution.noise.widening.max() <= 1 and not has_misfit(solution)
+
+
 def _trial(
     given: Measurements, current: Explanation, costs: dict[Hypothesis, float], leader: Explanation
 ) -> list[Explanation]:
@@ -142,8 +146,8 @@ def _trial(
     A wrong description converges slowly. So a fit is finished only if its first steps have taken
     the score most of the way from the current one to the `leader`'s.
     """
-    # A leader with no misfit is the best start, and a rival must come much closer to it.
-    is_open = has_misfit(leader.solution)
+    # A leader that leaves only white noise is the best start, and a rival must come closer to it.
+    is_open = not _is_white(leader.solution)
     start, part = (current.solution, _WORTH_A_FIT) if is_open else (leader.solution, NEGLIGIBLE)
     moves = zip(start.z, start.problem.space.variables, strict=True)
     is_far = is_open and any(abs(z) > _FAR for z, each in moves if not each.scale)
@@ -156,7 +160,7 @@ def _trial(
             gained, missing = current.score - last.score, last.score - leader.score - DECISIVE
             is_promising = missing < part * gained
             found.append(last.improved(TRIAL) if is_promising else last)
-            if not (needs_both or (is_promising and found[-1].solution.noise.widening.max() > 1)):
+            if not (needs_both or (is_promising and not _is_white(found[-1].solution))):
                 break
     found = [each for each in found if all(h.fault.is_plausible(each.solution) for h in costs)]
     return sorted(found, key=_by_score)[:1]
