@@ -139,10 +139,10 @@ def test_start_tilted_the_wrong_way_is_not_taken_for_a_misplaced_zero():
 
 
 def test_fit_says_when_it_stopped_at_the_steepest_tilt_it_tries(monkeypatch):
-    monkeypatch.setattr(
-        "bo_sps_bluesky.analysis._objective.problem._STEEP", 0.2
-    )  # AT-cut quartz has 0.25
-    result = fit(measure(coated(AT_CUT, "paper"), guess(UNIAXIAL_GUESS, "paper"), SHORT))
+    # AT-cut quartz has a tilt of 0.25, and the start has half of that in the same direction.
+    monkeypatch.setattr("bo_sps_bluesky.analysis._objective.problem._STEEP", 0.2)
+    start = UNIAXIAL_GUESS | {"kc": 8.5, "ka": 6.5, "theta": -35, "phi": 45}
+    result = fit(measure(coated(AT_CUT, "paper"), guess(start, "paper"), SHORT))
     assert any("steepest tilt" in warning for warning in result.warnings)
 
 

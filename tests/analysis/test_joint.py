@@ -31,7 +31,7 @@ K = {"fit": ["k"]}
     [
         pair(K, K, {"fit": ["G"]}),
         pair({}, {"k": 2, "C": 1e6, "fit": ["C", "k"]}),
-        pair(K, K | {"k": 1, "bounds": {"k": [0.5, 1.2]}}, {"fit": ["G"]}),
+        pair(K, K | {"k": 1, "bounds": {"k": [0.5, 1.37]}}, {"fit": ["G"]}),
         pair(K | {"uncertainty": {"C": "1 %"}}, K | {"uncertainty": {"C": "5 %"}}),
         pair(K, K | {"constraints": {"C": "1.2e6 * k"}}),
         pair(K, K, options={"separate": ["silica.k"]}),
