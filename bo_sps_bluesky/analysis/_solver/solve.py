@@ -117,6 +117,7 @@ def _descend(problem: Problem, z: Array, effort: Effort = FULL) -> tuple[Array, 
 
 def reweight(problem: Problem, z: Array, converged: bool = True, effort: Effort = FULL) -> Solution:
     """Weight each term by its own residual and fit again, until nothing moves."""
+    last_gain = np.inf
     for remaining in reversed(range(effort.reweightings)):
         blocks = problem.evaluate(z)
         noise = estimate_noise(problem, z, blocks)
@@ -125,9 +126,11 @@ def reweight(problem: Problem, z: Array, converged: bool = True, effort: Effort 
         if not remaining or is_converged(problem, start, slack=30):
             break
         point, converged = minimise(problem, start, weights, effort)
-        if np.abs(point.z - z).max() < 1e-5:
+        gain = start.chi_square - point.chi_square
+        # Two estimates of the noise can alternate for ever, with fits that are under 1σ apart.
+        if np.abs(point.z - z).max() < 1e-5 or last_gain / 2 < gain < 1:
             break
-        z = point.z
+        z, last_gain = point.z, gain
     return Solution(problem, z, blocks, noise, weights, converged)
 
 
