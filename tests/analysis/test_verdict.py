@@ -198,3 +198,11 @@ def test_two_diagonal_offsets_that_disagree_leave_the_direction_undetermined():
     assert result.verdict == "unchecked" and "quartz.phi" in result.undetermined
     named = [each for each in (*result.diagnoses, *result.unchecked) if each.cause == "odd_dataset"]
     assert {name for each in named for name in each.datasets} == {"6.csv", "7.csv"}
+
+
+@pytest.mark.parametrize(("number", "is_corrected"), [(4003, False), (4001, True)])
+def test_setting_that_a_bench_recorded_is_changed_only_on_strong_evidence(number, is_corrected):
+    typed = measurement("diameter, offset", number)[0]  # weak evidence first, then strong
+    recorded = replace(typed, metadata={"instruments": []})
+    found = [[d.cause for d in fit(each).diagnoses if d.corrected] for each in (typed, recorded)]
+    assert found == [["odd_dataset"], ["odd_dataset"] if is_corrected else []]

@@ -91,6 +91,14 @@ class OddDataset(Fault):
         )
 
     def hypotheses(self, fit: Examination) -> Hypotheses:
+        """A setting that a bench has read back is seldom wrong, and a drift imitates one."""
+        is_typed = not all("instruments" in run.metadata for run in fit.problem.measurements)
+        for each in self._of_typed_labels(fit):
+            yield (
+                each if is_typed else replace(each, odds=each.odds * FAULT_ODDS**2, is_linear=True)
+            )
+
+    def _of_typed_labels(self, fit: Examination) -> Hypotheses:
         terms, relabelled = fit.terms, partial(self._relabelled, fit)
         if not _can_outvote(terms):
             return
