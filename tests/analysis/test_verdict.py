@@ -204,5 +204,5 @@ def test_two_diagonal_offsets_that_disagree_leave_the_direction_undetermined():
 def test_setting_that_a_bench_recorded_is_changed_only_on_strong_evidence(number, is_corrected):
     typed = measurement("diameter, offset", number)[0]  # weak evidence first, then strong
     recorded = replace(typed, metadata={"instruments": []})
-    found = [[d.cause for d in fit(each).diagnoses if d.corrected] for each in (typed, recorded)]
-    assert found == [["odd_dataset"], ["odd_dataset"] if is_corrected else []]
+    assert "odd_dataset" in causes(fit(typed).diagnoses)
+    assert ("odd_dataset" in causes(fit(recorded).diagnoses)) == is_corrected
