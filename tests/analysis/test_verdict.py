@@ -206,3 +206,14 @@ def test_setting_that_a_bench_recorded_is_changed_only_on_strong_evidence(number
     recorded = replace(typed, metadata={"instruments": []})
     assert "odd_dataset" in causes(fit(typed).diagnoses)
     assert ("odd_dataset" in causes(fit(recorded).diagnoses)) == is_corrected
+
+
+def test_printed_lines_also_start_the_corrections_that_they_fit():
+    truth, told, settings = faults.case("X±")
+    bench = faults.Bench(bins=256, noise=5e-4, high_pass=2, halo=0.15)
+    data = faults.measure(
+        truth, told.replace(ambient="vacuum"), settings, bench, np.random.default_rng(0)
+    )
+    messages = [each.message for each in fit(data).diagnoses]
+    table = tomllib.loads(next(m for m in messages if "# In [bench]" in m).partition("\n")[2])
+    assert "high_pass" in table["fit"] and set(table) == {"fit", *table["fit"]}

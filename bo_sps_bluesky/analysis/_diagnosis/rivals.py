@@ -73,7 +73,8 @@ def _edits(given: Sample, better: Sample) -> Iterator[str]:
         elif table.fit != old[name].fit:
             before = old[name].model_dump(mode="json", exclude_defaults=True)
             gone = [key for key in before if key not in new and key not in table.fit]
-            new = {k: v for k, v in new.items() if (k not in before and v != 0) or k == "fit"}
+            kept = {*before, *table.uncertainty} - {"fit"}  # the fit may have refined an input
+            new = {k: v for k, v in new.items() if k not in kept and v != 0}
             new |= {k: getattr(table, k) for k in table.fit if k not in old[name].fit}
             heading = "# In [bench]" if name == BENCH else f"# In the layer {name!r}"
             heading += f", in place of {', '.join(gone)}:" if gone else ":"

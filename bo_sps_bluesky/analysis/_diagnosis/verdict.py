@@ -114,7 +114,7 @@ def _about_other(outcome: Outcome, other: Explanation, rival: Rival, is_preferre
         f"{start} The other description gives {values}. The difference "
         f'is in the budget, as "model". {first.fault.advice}'
     )
-    lines = rival.job_lines(outcome.solution) if is_named else ""
+    lines = rival.job_lines(outcome.plain.solution) if is_named else ""
     return f"{message} To fit it, put these lines in the job:\n{lines}" if lines else message
 
 
