@@ -217,3 +217,15 @@ def test_printed_lines_also_start_the_corrections_that_they_fit():
     messages = [each.message for each in fit(data).diagnoses]
     table = tomllib.loads(next(m for m in messages if "# In [bench]" in m).partition("\n")[2])
     assert "high_pass" in table["fit"] and set(table) == {"fit", *table["fit"]}
+
+
+def test_slow_noise_too_weak_for_one_waveform_widens_the_noise_part():
+    truth, told, settings = faults.case("AT", uncertain=False)
+    settings = [(1.07 * hertz, *beams) for hertz, *beams in settings]
+    widths = []
+    for drift in (0, 2):  # the harmonics 2, 4 and 6 then have 2.2 times the power
+        bench, rng = faults.Bench(drift=drift), np.random.default_rng(1)
+        result = fit(faults.measure(truth, told.replace(ambient="vacuum"), settings, bench, rng))
+        widths.append(result["quartz.phi"].budget["noise"])
+        assert "noise" not in causes(result.diagnoses)
+    assert 1.2 < widths[1] / widths[0] < 1.9

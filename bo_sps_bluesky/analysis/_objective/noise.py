@@ -4,7 +4,7 @@ The part that the uncertain inputs can explain is removed first, because their p
 """
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -19,6 +19,7 @@ from .terms import Block, Term
 LOOSE_PRIOR = 0.03
 """One over the width, in z, of a prior that only holds what the data leave wholly free."""
 _STIFF = 1e5
+_SIGNIFICANT = 4.0  # in χ²: 2σ, so that white noise is widened once in 40 times
 _LINEAR_PRIOR = 2.0  # a step longer than 1/2 is no longer linear
 
 
@@ -168,6 +169,27 @@ def _term_noise(
     )
 
 
+def _with_slow_noise(
+    terms: list[Term], left: list[Array], found: list[TermNoise]
+) -> list[TermNoise]:
+    """Raise the variance for slow noise that is too weak to show in any one term.
+
+    The terms of one run and one decade of frequency are pooled. Their weights stay as they are.
+    """
+    pools: dict[tuple[int, int], list[int]] = defaultdict(list)
+    for number, (term, each) in enumerate(zip(terms, found, strict=True)):
+        if each.excess is None and each.rms**2 > evidence_floor(term):
+            pools[term.group, round(math.log10(term.setting.frequency))].append(number)
+    widened = list(found)
+    for numbers in pools.values():
+        powers = np.concatenate([terms[n].slow_noise(left[n]) for n in numbers])
+        ratio = max(float(powers.sum()) / max(len(powers), 1), 1.0)
+        if 2 * len(powers) * (ratio - 1 - math.log(ratio)) > _SIGNIFICANT:
+            for n in numbers:
+                widened[n] = found[n]._replace(variances=ratio * found[n].variances)
+    return widened
+
+
 def estimate_noise(problem: Problem, z: Array, blocks: list[Block]) -> Noise:
     """The noise of each term, after a linear step in the fitted variables and the inputs."""
     space, terms = problem.space, problem.terms
@@ -192,4 +214,4 @@ def estimate_noise(problem: Problem, z: Array, blocks: list[Block]) -> Noise:
         if np.allclose(noise.effective, sigma, rtol=0.1, atol=0):
             break
         sigma = noise.effective
-    return noise
+    return Noise(_with_slow_noise(terms, left, found), noise.shift)

@@ -214,6 +214,10 @@ class Term(ABC):
         """Whether a residual's structure can be identified as correlated noise, not a misfit."""
         return False
 
+    def slow_noise(self, residual: Array) -> Array:
+        """The power of some slow components that only noise can have, over the mean power."""
+        return np.empty(0)
+
     def roughness(self, block: Block) -> float:
         """The white noise in a residual, judged from neighbouring points alone."""
         return max(float(np.sqrt(np.mean(np.diff(block.residual) ** 2) / 2)), self.least_noise)

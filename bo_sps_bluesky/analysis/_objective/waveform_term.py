@@ -342,14 +342,24 @@ class WaveformTerm(Term):
         part = rms / float(np.ptp(self.data))
         return part / _SMALL_MISFIT, f"{100 * part:.2g} % of the swing"
 
-    def is_random(self, residual: Array) -> bool:
-        """At 50 % a misfit has odd harmonics alone, while noise and drift have even ones too."""
+    def _harmonics(self, residual: Array) -> tuple[Array, Array]:
+        """The powers of the odd and the even harmonics. There are none unless the duty is 50 %."""
         count = self.bins.count
         if abs(self.duty - 0.5) > 0.02 or count > 16 * len(residual):
-            return False
+            return np.empty(0), np.empty(0)
         grid = self.abscissa[0] + np.arange(count) / count
         power = np.abs(np.fft.rfft(np.interp(grid, self.abscissa, residual, period=1))) ** 2
-        odd, even = power[1::2], power[2::2]
+        return power[1::2], power[2::2]
+
+    def slow_noise(self, residual: Array) -> Array:
+        even = self._harmonics(residual)[1]
+        is_whole = self.bins.is_regular and len(residual) == self.bins.count
+        # Interpolation over empty bins would remove fast noise.
+        return even[:3] / even.mean() if is_whole and even.any() else even[:0]
+
+    def is_random(self, residual: Array) -> bool:
+        """At 50 % a misfit has odd harmonics alone, while noise and drift have even ones too."""
+        odd, even = self._harmonics(residual)
         has_even_excess = False
         for band in (band for band in (2, 6, 18, 54) if 2 * band <= len(even)):
             slow, rest = even[:band].mean(), even[band:]
