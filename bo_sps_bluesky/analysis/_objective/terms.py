@@ -116,6 +116,12 @@ def describe_beams(dataset: Dataset) -> str:
     return f"{describe_spot(dataset)}, " + (f"offset ({x:g}, {y:g}) µm" if x or y else centred)
 
 
+def setting_of(dataset: Dataset) -> Setting:
+    """A dataset's setting, with no power. For a sweep it has the highest frequency."""
+    hertz = float(np.max(dataset.frequency))
+    return Setting(hertz, dataset.spot, dataset.offset, dataset.probe, dataset.axes, 0.0)
+
+
 class Term(ABC):
     """One set of a dataset's readings, with the instrument's unknowns eliminated.
 
@@ -197,9 +203,8 @@ class Term(ABC):
 
     @cached_property
     def setting(self) -> Setting:
-        """That of a sweep has its highest frequency."""
-        data, hertz = self.dataset, float(np.max(self.dataset.frequency))
-        return Setting(hertz, data.spot, data.offset, data.probe, data.axes, 0)
+        """The setting of its dataset."""
+        return setting_of(self.dataset)
 
     def is_like(self, other: "Term") -> bool:
         """Whether a wrong model misses both in the same way."""

@@ -8,8 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from ...core import Array, with_prefix
-from ...data.internal import Setting
-from .._objective.terms import Curve, describe_spot
+from .._objective.terms import Curve, describe_spot, setting_of
 from .dataset_panels import FIT, OTHER_MODEL, DatasetPanels, data_style
 from .glyphs import literal
 from .panels import Panel, Trace
@@ -27,11 +26,7 @@ def _is_offset(curve: Curve) -> bool:
 
 def _share_a_setting(first: Curve, second: Curve) -> bool:
     """Whether two waveforms differ in nothing but their offsets."""
-    # The power is left out, since the curves are normalised.
-    a, b = (
-        Setting(float(data.frequency), data.spot, (0.0, 0.0), data.probe, data.axes, 0.0)
-        for data in (first.dataset, second.dataset)
-    )
+    a, b = (setting_of(each.dataset)._replace(offset=(0.0, 0.0)) for each in (first, second))
     return first.measurement == second.measurement and a.matches(b)
 
 
