@@ -57,7 +57,7 @@ class Examination:
         """Those that each fault has given, which are kept since some cost an evaluation."""
 
     def evidence(self, signature: Signature) -> Evidence:
-        """For a signature, which several hypotheses may share."""
+        """The evidence for a signature. It is kept, since several hypotheses may share one."""
         if id(signature) not in self._tests:
             self._tests[id(signature)] = signature, self.linear.test(signature)
         return self._tests[id(signature)][1]

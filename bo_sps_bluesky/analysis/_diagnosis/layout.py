@@ -16,7 +16,7 @@ _ALIGNED = 0.98  # the cosine of 11°, a quarter of the usual step between two d
 
 
 def _direction(dataset: Dataset) -> Array:
-    """Of the offset in the bench's frame, or of z if the beams overlap."""
+    """The offset's unit vector in the bench's frame. It is z if the beams overlap."""
     length = math.hypot(*dataset.offset)
     is_offset = length > NEGLIGIBLE * min(dataset.spot)
     return np.array((*dataset.offset, 0)) / length if is_offset else np.array((0, 0, 1))

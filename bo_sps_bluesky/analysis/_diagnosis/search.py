@@ -200,7 +200,8 @@ def _search(given: Measurements, best: Explanation) -> tuple[list[Explanation], 
     while True:
         fit, before = Examination(best.solution, NEUTRAL), best
         tried += _with_one_more(given, best, _candidates(fit, faults))
-        best = min(tried, key=_by_score).improved()  # or the next would get the rest of its gain
+        # Finish this fit, so that its remaining gain is not credited to the next hypothesis.
+        best = min(tried, key=_by_score).improved()
         tried = [best, *(each for each in tried if each.costs != best.costs)]
         if best.costs == before.costs or is_rather_a_tilt(best.solution, best.causes, _MOST_LEFT):
             break

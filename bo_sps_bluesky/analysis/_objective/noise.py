@@ -156,9 +156,8 @@ def _term_noise(
     if gain <= 0:
         return plain
     is_misfit = not term.is_random(residual)
-    if (
-        not is_misfit
-    ):  # drift and flicker go on rising, as 1/f, in the modes that the fit has hidden
+    if not is_misfit:
+        # Drift and flicker continue to rise, as 1/f, in the modes that the fit has absorbed.
         excess = excess * np.maximum((absorbed + 2) / (np.arange(count) + 1), 1)
     return plain._replace(
         variances=white,

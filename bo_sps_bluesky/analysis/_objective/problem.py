@@ -90,7 +90,7 @@ class Problem:
 
     @cached_property
     def families(self) -> list[list[int]]:
-        """For each term, those of its run that have its misfit, which averaging does not reduce."""
+        """For each term, the terms of its run that would have the same misfit."""
         known: dict[int, list[list[int]]] = defaultdict(list)
         found = []
         for number, term in enumerate(self.terms):

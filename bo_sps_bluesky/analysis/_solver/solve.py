@@ -17,7 +17,7 @@ from .minimise import FULL, ROUGH, TRIAL, Effort, is_converged, linearise, minim
 from .symmetry import is_allowed, mirror_images
 
 _RESTARTS = 8
-_VISIBLE = 6.0  # in χ². The data may know a combination of inputs, though none of them alone
+_VISIBLE = 6.0  # in χ². The data may determine a combination of inputs, but no single one
 _LINEAR_STEP = 0.1  # in z
 
 
@@ -127,7 +127,7 @@ def reweight(problem: Problem, z: Array, converged: bool = True, effort: Effort 
             break
         point, converged = minimise(problem, start, weights, effort)
         gain = start.chi_square - point.chi_square
-        # Two estimates of the noise can alternate for ever, with fits that are under 1σ apart.
+        # Two estimates of the noise can alternate endlessly, with fits that are under 1σ apart.
         if np.abs(point.z - z).max() < 1e-5 or last_gain / 2 < gain < 1:
             break
         z, last_gain = point.z, gain

@@ -12,7 +12,7 @@ from ..examination import Examination
 from ..fault import Fault, Hypotheses, Hypothesis, largest_amplitude
 from ..layout import repeats
 
-_ODD_PART = 0.25  # of a leak, that may have the other sign or not repeat. An asymmetry has half
+_ODD_PART = 0.25  # the part of a leak that may have the wrong sign. For an asymmetry it is half
 
 
 def _square(term: WaveformTerm, times: Array) -> Array:
@@ -49,7 +49,7 @@ class Leak(Fault):
             odds=FAULT_ODDS if unmeasured else FAULT_ODDS**3,
             is_assumption=False,
             doubt="" if unmeasured else doubt,
-            has_other_minima=True,  # the fit without it imitates it by a higher conductivity
+            has_other_minima=True,  # a fit with no leak imitates one by a higher conductivity
         )
 
     def is_plausible(self, solution: Solution) -> bool:

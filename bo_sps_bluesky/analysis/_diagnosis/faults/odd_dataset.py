@@ -32,7 +32,7 @@ _IN_PLANE = {"kxx", "kyy", "kxy", "kc", "ka", "phi"}
 _HALVED = "half the radius, as if a diameter had been entered"
 
 
-def _can_outvote(terms: list[Term]) -> bool:
+def _can_have_majority(terms: list[Term]) -> bool:
     """Of two datasets that disagree, either may be the wrong one."""
     return len({id(term.dataset) for term in terms}) > 2
 
@@ -40,7 +40,7 @@ def _can_outvote(terms: list[Term]) -> bool:
 def _other_offsets(dataset: Dataset) -> Iterator[tuple[str, tuple[float, float], float]]:
     """The distinct offsets that may have been meant, with their words and their prior odds."""
     (x, y), seen = dataset.offset, [dataset.offset]
-    # Only an asymmetry shows the first, and a zero that wanders is a far more common cause of one.
+    # An inverted offset shows only as an asymmetry, which a drifting zero causes far more often.
     others = [("the other sign of its offset", (-x, -y), FAULT_ODDS**2)]
     # Mirror images fit alike, and an offset at 45° is more common than one at 135°.
     mirrored = FAULT_ODDS / (4 if x * y > 0 else 2)
@@ -100,7 +100,7 @@ class OddDataset(Fault):
 
     def _of_typed_labels(self, fit: Examination) -> Hypotheses:
         terms, relabelled = fit.terms, partial(self._relabelled, fit)
-        if not _can_outvote(terms):
+        if not _can_have_majority(terms):
             return
         by_radius = fit.shapes("bench.spot_scale", 0.7)
         by_offset = [fit.shapes(name, 2e-5) for name in ZERO]
@@ -152,7 +152,7 @@ def find_outlier(solution: Solution) -> Outlier | None:
     """If a large misfit is left: the dataset to blame, which is left out if another replaces it."""
     terms, noise = solution.problem.terms, solution.noise.terms
     sizes = [term.relative_misfit(each.misfit)[0] for term, each in zip(terms, noise, strict=True)]
-    if max(sizes * solution.noise.is_misfit) < 1 or not _can_outvote(terms):
+    if max(sizes * solution.noise.is_misfit) < 1 or not _can_have_majority(terms):
         return None
     white = np.array(list(map(Term.roughness, terms, solution.blocks)))
     number = max(range(len(terms)), key=Linearised(solution, white).gain_without)
