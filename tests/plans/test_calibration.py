@@ -289,3 +289,16 @@ def test_zero_that_has_drifted_is_fitted_beside_a_deflection():
     zero = [result[f"bench.zero_{axis}"].value for axis in "xy"]
     assert zero == pytest.approx(faults.zero, abs=0.2e-6)
     assert result["glass.k"].value == pytest.approx(1.4, rel=0.005)
+
+
+def test_deflection_on_an_anisotropic_crystal_turns_no_axis_and_imitates_no_drift():
+    film = {"name": "Al", "thickness": 1e-7, "k": 170, "C": 2.44e6, "G": 1.1e8}
+    crystal = {"name": "crystal", "kc": 9.0, "ka": 6.4, "theta": 0, "phi": 45, "C": 1.94e6}
+    faults = Faults(deflection=(0.15, 0.02), ellipse=1.2, ellipse_angle=45.0)
+    bench = simulated_bench(Sample(layer=[film, crystal]), faults=faults, seed=1)
+    table = {"deflection_x": 0, "deflection_y": 0, "fit": ["deflection_x", "deflection_y"]}
+    table["ellipse_45"] = np.log(1.2)
+    given = Sample(layer=[film, crystal | {"phi": 35, "fit": ["kc", "ka", "phi"]}], bench=table)
+    result = result_of(measure_tensor(bench, given))
+    assert result.diagnoses == []
+    assert result["crystal.phi"].value == pytest.approx(45, abs=0.1)

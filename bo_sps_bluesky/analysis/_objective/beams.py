@@ -14,7 +14,7 @@ _STEP = 1e-5
 _HALO_DIGITS = 1.5  # it has a few % of the power, so fewer are enough
 
 
-def _rounding(along: Array, diagonal: Array) -> Array:
+def rounding(along: Array, diagonal: Array) -> Array:
     """The stretch that makes an ellipse round, [2, 2, ...], from `ellipse_0` and `ellipse_45`."""
     half = np.hypot(along, diagonal) / 2
     mean, shear = np.cosh(half), np.sinc(1j * half / np.pi).real / 2  # sinh(x)/2x
@@ -27,7 +27,7 @@ def without_ellipse(numbers: Array) -> Array:
     bench = split(numbers)[1]
     if not (np.any(bench.ellipse_0) or np.any(bench.ellipse_45)):
         return numbers
-    (a, c), (_, b) = _rounding(bench.ellipse_0, bench.ellipse_45)[..., None]
+    (a, c), (_, b) = rounding(bench.ellipse_0, bench.ellipse_45)[..., None]
     stretched = numbers.copy()
     old, new = columns(split(numbers)[0]), columns(split(stretched)[0])
     new.xx[:] = a * a * old.xx + 2 * a * c * old.xy + c * c * old.yy
@@ -59,8 +59,8 @@ def true_beams(
     ellipse = np.array([bench.ellipse_0, bench.ellipse_45])
     if ellipse.any() or by.ellipse_0.any() or by.ellipse_45.any():
         steps = _STEP * np.array([by.ellipse_0, by.ellipse_45])
-        stretch = _rounding(*ellipse)
-        change = _rounding(*(ellipse[:, None] + steps)) - _rounding(*(ellipse[:, None] - steps))
+        stretch = rounding(*ellipse)
+        change = rounding(*(ellipse[:, None] + steps)) - rounding(*(ellipse[:, None] - steps))
         slopes[:, :2] = stretch @ slopes[:, :2] + np.tensordot(true, change, 1) / (2 * _STEP)
         true = true @ stretch
     return true, slopes
