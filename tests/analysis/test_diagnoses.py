@@ -11,6 +11,8 @@ import pytest
 from benchmarks.diagnoses import tally
 from bo_sps_bluesky import InputError, Sample, frequency_response
 from bo_sps_bluesky.analysis import fit
+from bo_sps_bluesky.analysis._objective.problem import Problem
+from bo_sps_bluesky.analysis._solver.solve import solve
 from bo_sps_bluesky.data import Measurement, Sweep
 from tests.analysis import faults, synthetic
 
@@ -211,3 +213,20 @@ def test_turning_the_sample_tells_the_bench_from_the_crystal(flux, zero, words):
     assert set(alone.asymmetry) == {"zero", "paper", "deflection"}
     assert "turn the sample by 180°" in alone.warnings[0]
     assert words in " ".join(fit(runs).warnings)
+
+
+def test_drifting_baseline_does_not_put_a_recorded_pump_half_a_period_late():
+    bench = replace(SMALL, droop=0.002, ramp=0.02)
+    for seed in range(3):
+        data, _ = measured("Si", bench, seed, pump=True)
+        found = zip(fit(data).datasets, data.datasets, strict=True)
+        assert all(abs(d["delay"]) * w.frequency < 0.25 for d, w in found if w.frequency < 1e4)
+
+
+def test_misfit_is_not_taken_for_noise_beside_a_drifting_baseline():
+    truth, told, settings = faults.case("Si")
+    told = told.replace(options={"ramp": True})
+    bench, rng = replace(SMALL, high_pass=10, ramp=0.02), np.random.default_rng(0)
+    solution = solve(Problem([faults.measure(truth, told, settings, bench, rng)]))
+    assert solution.noise.is_misfit.any()
+    assert not any(each.is_correlated for each in solution.noise.terms)

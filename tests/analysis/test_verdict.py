@@ -227,5 +227,5 @@ def test_slow_noise_too_weak_for_one_waveform_widens_the_noise_part():
         bench, rng = faults.Bench(drift=drift), np.random.default_rng(1)
         result = fit(faults.measure(truth, told.replace(ambient="vacuum"), settings, bench, rng))
         widths.append(result["quartz.phi"].budget["noise"])
-        assert "noise" not in causes(result.diagnoses)
+        assert set(causes(result.diagnoses)) <= ({"noise"} if drift else set())
     assert 1.2 < widths[1] / widths[0] < 1.9

@@ -49,7 +49,7 @@ class Examination:
         reach = np.maximum(2, 10 / np.sqrt([len(term.data) for term in self.terms]))
         noise = np.maximum(solution.noise.sharp, solution.noise.rms / reach)
         self.linear = Linearised(solution, np.where(is_misfit, noise, solution.noise.random))
-        self.has_even_harmonics = bool(np.any((solution.noise.widening > 1) & ~is_misfit))
+        self.has_even_harmonics = any(each.is_correlated for each in solution.noise.terms)
         """They count as correlated noise, which hides from first order a fault that has them."""
         self._tests: dict[int, tuple[Signature, Evidence]] = {}
         self._slopes: dict[object, dict[str, Shapes]] = {}

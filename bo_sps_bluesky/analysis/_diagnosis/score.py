@@ -4,7 +4,7 @@ import numpy as np
 
 from ...physics.internal import BENCH
 from .._inference.cutoffs import CERTAIN
-from .._objective.noise import evidence_floor, prior_precision
+from .._objective.noise import prior_precision
 from .._solver.solve import Solution
 
 
@@ -31,7 +31,7 @@ def score_of(solution: Solution) -> float:
     data = np.zeros_like(prior)
     for term, block, each in zip(solution.problem.terms, solution.blocks, noise, strict=True):
         slopes = block.jacobian[:, : space.n_uncertain]
-        data += slopes.T @ slopes / ((each.rms**2 + evidence_floor(term)) * each.sharing)
+        data += slopes.T @ slopes / ((each.rms**2 + term.evidence_floor) * each.sharing)
     penalty = np.linalg.slogdet(prior + data)[1] - np.linalg.slogdet(prior)[1]
     # The bench is expected near its start. A user's start for the sample is only a guess.
     fitted = zip(solution.z, space.variables[: space.n_fitted], strict=False)

@@ -135,7 +135,7 @@ def _explained(
 
 
 def _is_white(solution: Solution) -> bool:
-    return solution.noise.widening.max() <= 1 and not has_misfit(solution)
+    return solution.noise.is_white and not has_misfit(solution)
 
 
 def _trial(
@@ -168,8 +168,8 @@ def _trial(
 
 def _excess(solution: Solution) -> float:
     """The part of -2 ln(likelihood) that white noise without the misfit would not have."""
-    noise, counts = solution.noise, [len(term.data) for term in solution.problem.terms]
-    return float(counts @ (noise.is_misfit * np.log((noise.random / noise.sharp) ** 2)))
+    pairs = zip(solution.problem.terms, solution.noise.terms, strict=True)
+    return sum(len(term.data) * math.log(noise.unexplained) for term, noise in pairs)
 
 
 def _first_fit(given: Measurements) -> Explanation:

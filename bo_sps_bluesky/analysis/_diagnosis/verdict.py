@@ -174,16 +174,16 @@ def _failures(solution: Solution) -> Iterator[Diagnosis]:
     for term, block, noise in zip(
         problem.terms, solution.blocks, solution.noise.terms, strict=True
     ):
-        for complaint in term.complaints(block, noise.rms, noise.widening):
+        for complaint in term.complaints(block, noise.rms, noise.is_misfit or noise.is_correlated):
             yield Diagnosis("unexplained", complaint, [term.name])
 
 
 def _structure(solution: Solution, is_misfit: bool, matters: bool, report: Report) -> None:
     """The misfit that the best explanation leaves, or else the noise that is correlated."""
     sizes = [
-        (*term.relative_misfit(noise.misfit), term.name)
+        (*term.relative_misfit(noise.misfit if is_misfit else noise.rms), term.name)
         for term, noise in zip(solution.problem.terms, solution.noise.terms, strict=True)
-        if noise.excess is not None and noise.is_misfit == is_misfit
+        if (noise.is_misfit if is_misfit else noise.is_correlated)
     ]
     if not sizes:
         return

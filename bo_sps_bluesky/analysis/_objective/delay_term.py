@@ -74,13 +74,13 @@ class DelayTerm(Term):
         where = self.name, self.dataset, self.group
         return Curve(*where, *points, *labels, x_factor=1e12, is_logarithmic=True)
 
-    def complaints(self, block: Block, rms: float, widening: float) -> Iterator[str]:
+    def complaints(self, block: Block, rms: float, has_structure: bool) -> Iterator[str]:
         if np.median(self.data) < 0 and not any(self.dataset.offset):
             yield (
                 f"{self.name}: -V_in/V_out is negative. Check the order of the columns, and that "
                 "a lag makes V_out negative."
             )
-        elif widening > 1 and rms > 0.05:
+        elif has_structure and rms > 0.05:
             yield (
                 f"{self.name}: -V_in/V_out is missed by {rms:.0%} rms. Check the lock-in's phase "
                 "(set_phase), the film's thickness, and which beam is delayed (delay_line)."

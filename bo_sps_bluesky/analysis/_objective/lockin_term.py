@@ -122,7 +122,7 @@ class LockInTerm(Term):
         slopes = np.radians(block.jacobian) if self.of_phase else block.jacobian
         return Slopes(self.abscissa, block.model, slopes / np.reshape(self.point_weights, (-1, 1)))
 
-    def complaints(self, block: Block, rms: float, widening: float) -> Iterator[str]:
+    def complaints(self, block: Block, rms: float, has_structure: bool) -> Iterator[str]:
         if self.of_phase and rms > 5:
             yield (
                 f"{self.name}: the phase is missed by {rms:.0f}° rms. If the pump's reference "

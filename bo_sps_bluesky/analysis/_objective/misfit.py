@@ -25,6 +25,8 @@ class Spectrum(NamedTuple):
     white: float
     excess: Array
     """What each mode has beyond `white`."""
+    expected: Array
+    """The same over `white`, averaged over all spectra by their likelihood."""
     gain: float
     """By how much -2 ln(evidence) is lower than with white noise alone."""
 
@@ -52,25 +54,31 @@ def from_modes(components: Array) -> Array:
     return dct(components, type=3, norm="ortho", axis=0)
 
 
-def spectrum_of(residual: Array, absorbed: float, floor: float = 0.0) -> Spectrum:
-    """The likeliest spectrum, given that the fit has removed the `absorbed` slowest modes.
+def spectrum_of(
+    power: Array, absorbed: float = 0.0, kinds: Array = _SHAPES, weight: float = 1.0
+) -> Spectrum:
+    """The likeliest spectrum for the modes' power, if a fit has removed the `absorbed` slowest.
 
     Those are given the variance of the first mode that is left, since the fit has hidden theirs.
-    `floor` is added to the power of every mode.
+    `kinds` are the pairs of k0 and p, and `weight` is how many independent residuals `power` holds.
     """
-    power, first = modes(residual) ** 2 + floor, round(absorbed)
+    first = round(absorbed)
     starts = np.array([0, *(_BAND_EDGES[_BAND_EDGES + first < len(power)] + first)], int)
     counts = np.diff(starts, append=len(power)).astype(float)
     counts[0] = max(counts[0] - absorbed, 0.5)
     sums, freedom = np.add.reduceat(power, starts) + 1e-300, counts.sum()
 
     def shapes(order: Array) -> Array:
-        return 1 / (1 + (order / _SHAPES[:, :1]) ** _SHAPES[:, 1:])
+        return 1 / (1 + (order / kinds[:, :1]) ** kinds[:, 1:])
 
     variances = 1 + _SIZES[:, None, None] * shapes(np.cumsum(counts) - (counts + 1) / 2 + 0.25)
     whites = (1 / variances) @ sums / freedom
     deviances = freedom * np.log(whites * freedom / sums.sum()) + np.log(variances) @ counts
     size, shape = np.unravel_index(np.argmin(deviances), deviances.shape)
     white, order = float(whites[size, shape]), np.maximum(np.arange(len(power)) - absorbed, 0)
-    gain = -deviances[size, shape] - 2 * np.log(len(_SHAPES))  # all shapes are equally likely
-    return Spectrum(white, white * _SIZES[size] * shapes(order)[shape], float(gain))
+    gain = -weight * deviances[size, shape] - 2 * np.log(
+        len(kinds)
+    )  # all shapes are equally likely
+    chances, forms = np.exp(weight * (deviances.min() - deviances) / 2) * whites, shapes(order)
+    expected = _SIZES @ chances @ forms / chances.sum()
+    return Spectrum(white, white * _SIZES[size] * forms[shape], expected, float(gain))

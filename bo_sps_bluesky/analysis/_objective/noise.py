@@ -4,7 +4,7 @@ The part that the uncertain inputs can explain is removed first, because their p
 """
 
 import math
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core import Array
+from .colour import Colour, colours
 from .misfit import from_modes, modes, spectrum_of
 from .problem import Problem
 from .terms import Block, Term
@@ -19,7 +20,8 @@ from .terms import Block, Term
 LOOSE_PRIOR = 0.03
 """One over the width, in z, of a prior that only holds what the data leave wholly free."""
 _STIFF = 1e5
-_SIGNIFICANT = 4.0  # in χ²: 2σ, so that white noise is widened once in 40 times
+_INFORMATIVE = 6  # the mode of the third harmonic. The gain and the delay take up the first
+_LOUD = 4.0  # in the variance. Noise is called correlated if that has doubled its effect
 _LINEAR_PRIOR = 2.0  # a step longer than 1/2 is no longer linear
 
 
@@ -31,35 +33,57 @@ class TermNoise(NamedTuple):
     """Of each point's white noise."""
     sharing: float = 1.0
     """The factor on that for the noise of a background or of a pump's record."""
+    colour: Array | None = None
+    """The factor on it for each mode, if the noise is correlated."""
     excess: Array | None = None
-    """The further variance of each mode, if there is a smooth part. Repeats are allowed for."""
-    is_misfit: bool = False
-    """Whether the smooth part is a misfit. If not, it is correlated noise."""
+    """The further variance of each mode, if there is a misfit. Repeats are allowed for."""
     misfit: float = 0.0
-    """The rms of the smooth part, in the unit of the data."""
+    """The rms of the misfit, in the unit of the data."""
+    unexplained: float = 1.0
+    """The mean square of the residual over that of its noise."""
     deviance: float = 0.0
     """-2 ln(evidence) of the residual, up to a constant of the data."""
 
     @property
+    def loudness(self) -> float:
+        """The noise's variance in the modes that inform a fit, over its mean variance."""
+        return (
+            1.0 if self.colour is None else max(self.colour[_INFORMATIVE] / self.colour.mean(), 1)
+        )
+
+    @property
+    def is_correlated(self) -> bool:
+        return self.loudness > _LOUD
+
+    @property
+    def is_misfit(self) -> bool:
+        return self.excess is not None
+
+    @property
     def widening(self) -> float:
-        """The variance of the slowest mode over that of white noise of the same rms."""
-        return 1.0 if self.excess is None else 1 + float(self.excess[0]) / self.rms**2
+        """The variance of the slow modes over that of white noise of the same rms."""
+        return self.loudness + (0.0 if self.excess is None else self.excess[0] / self.rms**2)
 
     def scatter(self, reach: Array) -> tuple[Array, Array]:
         """The covariances that the noise and the misfit give to `reach.T @ data`."""
         noise = self.sharing * (reach.T * self.variances) @ reach
-        if self.excess is None:
+        if self.colour is None and self.excess is None:
             return noise, 0 * noise
         slow = modes(reach)
-        smooth = (slow.T * self.excess) @ slow
-        return (noise, smooth) if self.is_misfit else (noise + smooth, 0 * noise)
+        coloured, smooth = ((slow.T * each) @ slow for each in self._smooth())
+        return noise + coloured, smooth
+
+    def _smooth(self) -> tuple[Array | float, Array | float]:
+        """What correlated noise and the misfit add to the variance of each mode."""
+        coloured = 0.0 if self.colour is None else self.variances * (self.colour - 1)
+        return coloured, 0.0 if self.excess is None else self.excess
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         """A random residual of this kind."""
         noise = np.sqrt(self.sharing * self.variances) * rng.normal(size=count)
-        if self.excess is None:
+        if self.colour is None and self.excess is None:
             return noise
-        return noise + from_modes(np.sqrt(self.excess) * rng.normal(size=count))
+        return noise + from_modes(np.sqrt(sum(self._smooth())) * rng.normal(size=count))
 
 
 @dataclass(frozen=True)
@@ -88,18 +112,18 @@ class Noise:
         return np.array([each.is_misfit for each in self.terms])
 
     @property
+    def is_white(self) -> bool:
+        return not any(each.is_misfit or each.is_correlated for each in self.terms)
+
+    @property
     def random(self) -> Array:
-        """The rms of white noise with the same effect as each term's noise, without its misfit."""
-        widening = np.where(self.is_misfit, 1.0, self.widening)
-        return self.rms * np.sqrt(widening * [each.sharing for each in self.terms])
+        """The rms of white noise with the same effect as each residual, if all of it were noise."""
+        return self.rms * np.sqrt([each.loudness * each.sharing for each in self.terms])
 
     @property
     def sharp(self) -> Array:
-        """The rms of the white noise alone, to see what the smooth part is made of."""
-        white = (t.rms**2 if t.excess is None else float(t.variances) for t in self.terms)
-        return np.sqrt(
-            [variance * t.sharing for variance, t in zip(white, self.terms, strict=True)]
-        )
+        """The same without the misfit, to see what that is made of."""
+        return self.random / np.sqrt([each.unexplained for each in self.terms])
 
     @property
     def effective(self) -> Array:
@@ -108,7 +132,7 @@ class Noise:
         One factor serves all terms. With its own, a term that fits badly would lose its weight,
         the fit would move away from it, and the others would look perfect.
         """
-        return self.random * math.sqrt(np.mean(np.where(self.is_misfit, self.widening, 1.0)))
+        return self.random * math.sqrt(np.mean([t.widening / t.loudness for t in self.terms]))
 
 
 def prior_precision(problem: Problem, count: int, loose: float = LOOSE_PRIOR) -> Array:
@@ -135,58 +159,40 @@ def _sharing(terms: list[Term]) -> list[float]:
     ]
 
 
-def evidence_floor(term: Term) -> float:
-    """The variance below which a residual is the model's own error, and not evidence."""
-    return (10 * term.least_noise) ** 2
-
-
 def _term_noise(
-    term: Term, residual: Array, absorbed: float, sharing: float, repeats: int
+    term: Term,
+    residual: Array,
+    absorbed: float,
+    sharing: float,
+    repeats: int,
+    colour: Colour | None,
 ) -> TermNoise:
-    count, square = len(residual), float(np.mean(residual**2))
+    count, square, floor = len(residual), float(np.mean(residual**2)), term.evidence_floor
     inflation = count / max(count - absorbed, 0.5)
     rms = max(math.sqrt(square * inflation), term.least_noise)
-    floor = evidence_floor(term)
-    deviance = count * math.log((square + floor) / term.first_noise**2) / sharing
-    plain = TermNoise(rms, term.variances(residual**2 * inflation, rms), sharing, deviance=deviance)
+    shape, cost = colour or (np.ones(count), 0.0)
+    power = (modes(residual) ** 2 + floor) / shape
+    deviance = count * math.log(power.mean() / term.first_noise**2) + float(np.log(shape).sum())
+    plain = TermNoise(
+        rms,
+        power.mean() * inflation if colour else term.variances(residual**2 * inflation, rms),
+        sharing,
+        colour.variances if colour else None,
+        deviance=deviance / sharing + cost,
+    )
     if square <= floor:
         return plain
-    white, excess, gain = spectrum_of(residual, absorbed, floor)
+    white, excess, _, gain = spectrum_of(power, absorbed)
     gain = gain / sharing + 2 * math.log(term.misfit_odds)
     if gain <= 0:
         return plain
-    is_misfit = not term.is_random(residual)
-    if not is_misfit:
-        # Drift and flicker continue to rise, as 1/f, in the modes that the fit has absorbed.
-        excess = excess * np.maximum((absorbed + 2) / (np.arange(count) + 1), 1)
     return plain._replace(
         variances=white,
-        excess=excess * (repeats if is_misfit else 1),
-        is_misfit=is_misfit,
-        misfit=math.sqrt(max(square - white / inflation, 0.0)),
-        deviance=deviance - gain,
+        excess=excess * shape * repeats,
+        misfit=math.sqrt(max(square - white * shape.mean() / inflation, 0.0)),
+        unexplained=max(rms**2 / (white * shape.mean()), 1.0),
+        deviance=plain.deviance - gain,
     )
-
-
-def _with_slow_noise(
-    terms: list[Term], left: list[Array], found: list[TermNoise]
-) -> list[TermNoise]:
-    """Raise the variance for slow noise that is too weak to show in any one term.
-
-    The terms of one run and one decade of frequency are pooled. Their weights stay as they are.
-    """
-    pools: dict[tuple[int, int], list[int]] = defaultdict(list)
-    for number, (term, each) in enumerate(zip(terms, found, strict=True)):
-        if each.excess is None and each.rms**2 > evidence_floor(term):
-            pools[term.group, round(math.log10(term.setting.frequency))].append(number)
-    widened = list(found)
-    for numbers in pools.values():
-        powers = np.concatenate([terms[n].slow_noise(left[n]) for n in numbers])
-        ratio = max(float(powers.sum()) / max(len(powers), 1), 1.0)
-        if 2 * len(powers) * (ratio - 1 - math.log(ratio)) > _SIGNIFICANT:
-            for n in numbers:
-                widened[n] = found[n]._replace(variances=ratio * found[n].variances)
-    return widened
 
 
 def estimate_noise(problem: Problem, z: Array, blocks: list[Block]) -> Noise:
@@ -202,15 +208,16 @@ def estimate_noise(problem: Problem, z: Array, blocks: list[Block]) -> Noise:
     least = [term.least_noise for term in terms]
     sigma = np.maximum([np.sqrt(np.mean(block.residual**2)) for block in blocks], least)
     sigma *= np.sqrt(sharing)
+    coloured = colours(terms, blocks, sharing)
     for _ in range(3):
         trust = sigma**-2
         inverse = np.linalg.pinv(np.tensordot(trust, grams, 1) + precision, 1e-15, hermitian=True)
         step = -inverse @ (trust @ scores + pull)
         left = [b.residual + j @ step for b, j in zip(blocks, jacobians, strict=True)]
         absorbed = nuisances + np.einsum("tij,ij->t", grams, inverse) * trust
-        found = list(map(_term_noise, terms, left, absorbed, sharing, repeats))
+        found = list(map(_term_noise, terms, left, absorbed, sharing, repeats, coloured))
         noise = Noise(found, np.pad(step, (0, len(z) - len(step))))
         if np.allclose(noise.effective, sigma, rtol=0.1, atol=0):
             break
         sigma = noise.effective
-    return Noise(_with_slow_noise(terms, left, found), noise.shift)
+    return noise

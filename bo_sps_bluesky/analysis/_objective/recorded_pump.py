@@ -9,6 +9,8 @@ from ...core import Array, InputError
 from ...data.internal import white_noise
 from .bins import Bins
 
+_ASYMMETRY = 0.03  # of the steps' second harmonic over their first: a duty cycle of 50.5 %
+
 
 def _take_sharp_edge(steps: Array) -> tuple[float, float]:
     """Remove the rise that lies within one bin. Returns its place, in bins, and its height.
@@ -41,8 +43,11 @@ class RecordedPump:
         self._bins, self.values = bins, pump / np.ptp(pump)
         self.noise = white_noise(self.values) if noise is None else noise
         steps = self.values - np.roll(self.values, 1)
-        self.rise = float(bins.start - np.angle(np.fft.rfft(steps)[1]) / (2 * np.pi))
+        first, second = np.fft.rfft(steps)[1:3]
+        self.rise = float(bins.start - np.angle(first) / (2 * np.pi))
         """When it comes on, in periods."""
+        self.is_symmetric = bool(abs(second) < _ASYMMETRY * abs(first))
+        """Whether its second half period is nearly the inverse of its first."""
         self._edges = []
         for sign in (1, -1):
             place, height = _take_sharp_edge(steps)

@@ -215,12 +215,13 @@ class Term(ABC):
         """A misfit over what a careful measurement is allowed, and its size in words."""
         return rms / SMALL_MISFIT, f"{100 * rms:.2g} %"
 
-    def is_random(self, residual: Array) -> bool:
-        """Whether a residual's structure can be identified as correlated noise, not a misfit."""
-        return False
+    @property
+    def evidence_floor(self) -> float:
+        """The variance below which a residual is the model's own error, and not evidence."""
+        return (10 * self.least_noise) ** 2
 
-    def slow_noise(self, residual: Array) -> Array:
-        """The power of some slow components that only noise can have, over the mean power."""
+    def noise_power(self, residual: Array) -> Array:
+        """The power in the modes of a residual that a misfit cannot have, the slowest first."""
         return np.empty(0)
 
     def roughness(self, block: Block) -> float:
@@ -239,7 +240,7 @@ class Term(ABC):
     def curve(self, block: Block) -> Curve:
         """The data and the fit, as people plot them."""
 
-    def complaints(self, block: Block, rms: float, widening: float) -> Iterator[str]:
+    def complaints(self, block: Block, rms: float, has_structure: bool) -> Iterator[str]:
         """What is plainly wrong with this term's fit, in words."""
         return iter(())
 

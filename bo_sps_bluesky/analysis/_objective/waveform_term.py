@@ -10,7 +10,6 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.interpolate import BSpline
-from scipy.special import fdtrc
 
 from ...core import Array, Complex, FitError, InputError, with_prefix
 from ...data import Waveform
@@ -30,6 +29,7 @@ _SLOPE, _SHAPE = 0, 1  # the first two columns: the waveform's time derivative, 
 _DELAY_STEPS = 8
 _LONGEST_DELAY_STEP = 0.03  # periods
 _SMALL_MISFIT = 1e-3  # of the swing: what 0.2 µm of jitter in the offset does
+_SLOW = 1e5  # Hz: a quarter of its period is the delay of 500 m of cable
 _SAME_FREQUENCY = 2e-5  # a frequency counter's jitter, far below what a fit can notice
 
 
@@ -196,7 +196,10 @@ class WaveformTerm(Term):
             )
         delay = int(np.argmax(explained)) / count
         # At 50 % a negative gain is the same as half a period's delay: take the shorter delay.
-        span = 0.5 if duty == 0.5 and not self.pump else 1.0
+        is_ambiguous = duty == 0.5
+        if self.pump:  # noise can outweigh a slight asymmetry, and no cable delays a slow pump so
+            is_ambiguous = self.pump.is_symmetric and self.dataset.frequency < _SLOW
+        span = 0.5 if is_ambiguous else 1.0
         return (delay + span / 2) % span - span / 2
 
     def _driven(self, prediction: Prediction) -> dict[str, BSpline]:
@@ -342,31 +345,20 @@ class WaveformTerm(Term):
         part = rms / float(np.ptp(self.data))
         return part / _SMALL_MISFIT, f"{100 * part:.2g} % of the swing"
 
-    def _harmonics(self, residual: Array) -> tuple[Array, Array]:
-        """The powers of the odd and the even harmonics. There are none unless the duty is 50 %."""
-        count = self.bins.count
-        if abs(self.duty - 0.5) > 0.02 or count > 16 * len(residual):
-            return np.empty(0), np.empty(0)
-        grid = self.abscissa[0] + np.arange(count) / count
-        power = np.abs(np.fft.rfft(np.interp(grid, self.abscissa, residual, period=1))) ** 2
-        return power[1::2], power[2::2]
-
-    def slow_noise(self, residual: Array) -> Array:
-        even = self._harmonics(residual)[1]
-        is_whole = self.bins.is_regular and len(residual) == self.bins.count
-        # Interpolation over empty bins would remove fast noise.
-        return even[:3] / even.mean() if is_whole and even.any() else even[:0]
-
-    def is_random(self, residual: Array) -> bool:
-        """At 50 % a misfit has odd harmonics alone, while noise and drift have even ones too."""
-        odd, even = self._harmonics(residual)
-        has_even_excess = False
-        for band in (band for band in (2, 6, 18, 54) if 2 * band <= len(even)):
-            slow, rest = even[:band].mean(), even[band:]
-            if fdtrc(2 * band, 2 * band, odd[:band].mean() / slow) < 1e-3:
-                return False
-            has_even_excess |= bool(fdtrc(2 * band, 2 * len(rest), slow / rest.mean()) < 1e-2)
-        return has_even_excess
+    def noise_power(self, residual: Array) -> Array:
+        """That of the even harmonics, twice each, if the duty cycle is 50 %."""
+        count = min(self.bins.count, 16 * len(residual))
+        if not (self.pump.is_symmetric if self.pump else abs(self.duty - 0.5) <= 0.02):
+            return np.empty(0)
+        # An empty bin is left at zero, since interpolation would remove fast noise.
+        index = self.bins.index if self.bins.is_regular else (self.abscissa * count).astype(int)
+        even, ramp = (
+            np.fft.rfft(np.bincount(index % count, each, count))[2::2]
+            for each in (residual, self.abscissa - self.abscissa.mean())
+        )
+        if RAMP in self.nuisances:  # fitted to an odd misfit, it adds even harmonics of its own
+            even -= ramp * np.vdot(ramp, even).real / np.vdot(ramp, ramp).real
+        return np.repeat(np.abs(even) ** 2 / len(residual), 2)
 
     def relative_weights(self, block: Block, window: tuple[float, float], rms: float) -> Array:
         """What turns the residual into the g/y - 1 of Eq. 7, and is zero off the window."""
@@ -403,11 +395,11 @@ class WaveformTerm(Term):
         points = self.name, self.dataset, self.group, self.times(block)[order], data, model
         return Curve(*points, "time (periods)", "normalised signal", is_normalised=True)
 
-    def complaints(self, block: Block, rms: float, widening: float) -> Iterator[str]:
+    def complaints(self, block: Block, rms: float, has_structure: bool) -> Iterator[str]:
         spread = float(np.std(block.model))
         if spread**2 * len(self.data) < 50 * self.roughness(block) ** 2:
             yield f"{self.name}: no heating signal stands out of the noise."
-        elif widening > 1 and rms > 0.1 * spread:
+        elif has_structure and rms > 0.1 * spread:
             yield f"{self.name}: the model does not describe this waveform. Check its setting."
 
     def summary(self, block: Block) -> dict[str, Any]:

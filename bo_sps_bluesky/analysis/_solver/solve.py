@@ -239,7 +239,7 @@ def search_tilt_directions(solution: Solution) -> Solution:
     an error in the offset's zero.
     """
     space = solution.problem.space
-    if solution.noise.widening.max() <= 1 or not solution.problem.tilt(solution.z):
+    if solution.noise.is_white or not solution.problem.tilt(solution.z):
         return solution
     starts = [
         image

@@ -5,7 +5,7 @@ import math
 from ....core import with_prefix
 from ..._inference.cutoffs import CERTAIN
 from ..._inference.estimates import Findings
-from ..._objective.misfit import spectrum_of
+from ..._objective.misfit import modes, spectrum_of
 from ..._solver.solve import Solution
 from ..changes import also_fitting
 from ..examination import Examination
@@ -43,8 +43,9 @@ class Drift(Fault):
         ):
             first, last = (fit.terms[n].curve(fit.solution.blocks[n]) for n in pair)
             change = (first.model - first.data) - (last.model - last.data)
-            is_random = fit.terms[pair[0]].is_random(change)
-            if spectrum_of(change, 3).gain > CERTAIN and not is_random:
+            colours = (fit.solution.noise.terms[n].colour for n in pair)
+            power = modes(change) ** 2 / sum(1.0 if each is None else each for each in colours)
+            if spectrum_of(power, 3).gain > CERTAIN:
                 message = f"{first.name} was taken twice, and the two differ. {self.advice}"
                 yield "sound", message, fit.names(pair)
                 return
