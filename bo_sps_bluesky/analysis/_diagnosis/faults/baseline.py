@@ -14,6 +14,8 @@ class Baseline(Fault):
 
     def hypotheses(self, fit: Examination) -> Hypotheses:
         ramps = {n: t for n, t in fit.problem.waveforms.items() if RAMP not in t.nuisances}
+        if not ramps:
+            return
         signature = [{n: 0.01 * np.ptp(term.data) * term.abscissa} for n, term in ramps.items()]
         words = "The baseline drifts, so its slope was fitted in each waveform."
         apply, names = with_options(ramp=True), fit.names(ramps)
