@@ -13,7 +13,7 @@ from .._objective.problem import Problem
 from .._objective.space import ANGLES, DIAGONALS_OF, ZEROS, Space
 from .._objective.terms import Block
 from .._objective.weights import Weights, loss_weights, uniform_weights
-from .minimise import FULL, ROUGH, TRIAL, Effort, is_converged, linearise, minimise
+from .minimise import FULL, ROUGH, TRIAL, Effort, Point, is_converged, linearise, minimise
 from .symmetry import is_allowed, mirror_images
 
 _RESTARTS = 8
@@ -103,7 +103,12 @@ def _first_weights(problem: Problem) -> Weights:
     return uniform_weights(problem, np.array([term.first_noise for term in problem.terms]))
 
 
-def _descend(problem: Problem, z: Array, effort: Effort = FULL) -> tuple[Array, float, bool]:
+def _reusable(point: Point) -> list[Block] | None:
+    """A point's blocks, if they have the derivatives by every variable."""
+    return point.blocks if point.jacobian.shape[1] == len(point.z) else None
+
+
+def _descend(problem: Problem, z: Array, effort: Effort = FULL) -> tuple[Point, bool]:
     """Least squares from afar, with each term's noise guessed from its roughness."""
     weights, space = _first_weights(problem), problem.space
     if space.n_asked < space.n_moved and not z[space.n_fitted :].any():
@@ -111,15 +116,23 @@ def _descend(problem: Problem, z: Array, effort: Effort = FULL) -> tuple[Array, 
         problem.held = list(range(space.n_fitted, space.n_moved))
     problem.forget_delays()
     start = linearise(problem, z, problem.evaluate(z, problem.space.n_moved), weights)
-    point, converged = minimise(problem, start, weights, effort)
-    return point.z, misfit_of(problem, point.blocks), converged
+    return minimise(problem, start, weights, effort)
 
 
-def reweight(problem: Problem, z: Array, converged: bool = True, effort: Effort = FULL) -> Solution:
-    """Weight each term by its own residual and fit again, until nothing moves."""
+def reweight(
+    problem: Problem,
+    z: Array,
+    converged: bool = True,
+    effort: Effort = FULL,
+    known: list[Block] | None = None,
+) -> Solution:
+    """Weight each term by its own residual and fit again, until nothing moves.
+
+    `known` are the blocks at z, which saves one evaluation.
+    """
     last_gain = np.inf
     for remaining in reversed(range(effort.reweightings)):
-        blocks = problem.evaluate(z)
+        blocks = known or problem.evaluate(z)
         noise = estimate_noise(problem, z, blocks)
         weights = loss_weights(problem, blocks, noise)
         start = linearise(problem, z, blocks, weights)
@@ -130,7 +143,7 @@ def reweight(problem: Problem, z: Array, converged: bool = True, effort: Effort 
         # Two estimates of the noise can alternate endlessly, with fits that are under 1σ apart.
         if np.abs(point.z - z).max() < 1e-5 or last_gain / 2 < gain < 1:
             break
-        z, last_gain = point.z, gain
+        z, known, last_gain = point.z, _reusable(point), gain
     return Solution(problem, z, blocks, noise, weights, converged)
 
 
@@ -147,18 +160,21 @@ def carried_over(solution: Solution, space: Space, z: Array) -> Array:
 
 def solve(problem: Problem, effort: Effort = FULL, near: Solution | None = None) -> Solution:
     """The nearest best fit to the values given, or to the solution of a similar problem."""
-    start = starting_point(problem.space)
+    z = starting_point(problem.space)
     try:
-        z = carried_over(near, problem.space, start) if near else start
-        z, _, converged = _descend(problem, z, effort)
+        z = carried_over(near, problem.space, z) if near else z
+        point, converged = _descend(problem, z, effort)
     except ResolutionError:  # the nudge may have crossed the edge of what is possible
-        z, _, converged = _descend(problem, problem.space.origin(), effort)
-    return _with_leaks_of_one_sign(reweight(problem, z, converged, effort), effort)
+        point, converged = _descend(problem, z := problem.space.origin(), effort)
+    # A first evaluation does not yet know how many digits a faint signal needs.
+    known = None if np.array_equal(point.z, z) else _reusable(point)
+    return _with_leaks_of_one_sign(reweight(problem, point.z, converged, effort, known), effort)
 
 
 def continued(solution: Solution, effort: Effort = FULL) -> Solution:
     """The best fit from where a search with less effort has stopped."""
-    return _with_leaks_of_one_sign(reweight(solution.problem, solution.z, effort=effort), effort)
+    found = reweight(solution.problem, solution.z, True, effort, solution.blocks)
+    return _with_leaks_of_one_sign(found, effort)
 
 
 def _with_leaks_of_one_sign(solution: Solution, effort: Effort) -> Solution:
@@ -177,7 +193,7 @@ def _with_leaks_of_one_sign(solution: Solution, effort: Effort) -> Solution:
     try:
         for term in wrong:
             term.nuisances = [each for each in term.nuisances if each is not LEAK]
-        z = _descend(problem, solution.z, TRIAL)[0]
+        z = _descend(problem, solution.z, TRIAL)[0].z
     finally:
         for term, nuisances in zip(wrong, kept, strict=True):
             term.nuisances = nuisances
@@ -222,8 +238,8 @@ def settled(solution: Solution) -> Solution:
 
 def rough_fit(problem: Problem) -> Solution:
     """A quick fit from the values given, with each term weighted by its roughness."""
-    z, _, converged = _descend(problem, problem.space.origin(), ROUGH)
-    solution = reweight(problem, z, converged, ROUGH)
+    point, converged = _descend(problem, problem.space.origin(), ROUGH)
+    solution = reweight(problem, point.z, converged, ROUGH)
     return replace(solution, weights=_first_weights(problem))
 
 
@@ -254,15 +270,16 @@ def _best_of(solution: Solution, starts: Iterable[Array], enough: int | None = N
     """Descend from each start, or until `enough` of them have led back to the best so far."""
     problem = solution.problem
     # Judged like the others: by the fit that the guessed noise gives.
-    best, least, confirmations = solution.z, _descend(problem, solution.z, ROUGH)[1], 0
+    best, confirmations = solution.z, 0
+    least = misfit_of(problem, _descend(problem, solution.z, ROUGH)[0].blocks)
     margin = 0.01 * sum(len(term.data) for term in problem.terms)
     for start in starts:
         try:
-            z, misfit, _ = _descend(problem, start, ROUGH)
+            point = _descend(problem, start, ROUGH)[0]
         except ResolutionError:
             continue
-        if misfit < least - margin:
-            best, least, confirmations = z, misfit, 0
+        if (misfit := misfit_of(problem, point.blocks)) < least - margin:
+            best, least, confirmations = point.z, misfit, 0
         elif misfit < least + 5 * margin:
             confirmations += 1
         if confirmations == enough:
