@@ -130,20 +130,21 @@ def reweight(
 
     `known` are the blocks at z, which saves one evaluation.
     """
-    last_gain = np.inf
+    sums = [np.inf, np.inf]
     for remaining in reversed(range(effort.reweightings)):
         blocks = known or problem.evaluate(z)
         noise = estimate_noise(problem, z, blocks)
         weights = loss_weights(problem, blocks, noise)
         start = linearise(problem, z, blocks, weights)
-        if not remaining or is_converged(problem, start, slack=30):
+        # Two estimates of the noise can alternate endlessly. The larger one is then kept.
+        sums = [start.chi_square, *sums[:2]]
+        is_cycle = abs(sums[0] - sums[2]) < 1 and sums[0] <= sums[1]
+        if not remaining or is_cycle or is_converged(problem, start, slack=30):
             break
         point, converged = minimise(problem, start, weights, effort)
-        gain = start.chi_square - point.chi_square
-        # Two estimates of the noise can alternate endlessly, with fits that are under 1σ apart.
-        if np.abs(point.z - z).max() < 1e-5 or last_gain / 2 < gain < 1:
+        if np.abs(point.z - z).max() < 1e-5:
             break
-        z, known, last_gain = point.z, _reusable(point), gain
+        z, known = point.z, _reusable(point)
     return Solution(problem, z, blocks, noise, weights, converged)
 
 
