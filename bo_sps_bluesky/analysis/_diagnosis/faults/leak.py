@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....core import Array
-from ..._inference.cutoffs import FAULT_ODDS
+from ..._inference.cutoffs import FAULT_ODDS, NEGLIGIBLE
 from ..._objective.nuisances import LEAK
 from ..._objective.waveform_term import WaveformTerm
 from ..._solver.solve import Solution
@@ -61,6 +61,8 @@ class Leak(Fault):
             imitated = np.column_stack([block.model**0, block.model, np.gradient(block.model)])
             own = np.linalg.norm(square - imitated @ np.linalg.lstsq(imitated, square, None)[0])
             size = block.amplitudes["leak"] * np.sign(block.gain)
+            if NEGLIGIBLE * abs(size) > np.ptp(term.data):  # far more light than was recorded
+                return False
             strengths[number] = size * own / solution.noise.rms[number]
         minor, major = sorted(np.linalg.norm(strengths[s * strengths > 0]) for s in (1, -1))
         changes = [strengths[i] - strengths[j] for i, j in repeats(solution.problem)]
