@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ...core import Array
-from .._objective.noise import prior_precision
+from .._objective.noise import LOOSE_PRIOR, prior_precision
 from .._solver.minimise import linearise
 from .._solver.solve import Solution
 
@@ -57,16 +57,19 @@ class Evidence:
 
 
 class Linearised:
-    """A solution as a linear problem, with each term weighted by `noise`."""
+    """A solution as a linear problem, with each term weighted by `noise`.
 
-    def __init__(self, solution: Solution, noise: Array) -> None:
+    `loose` is one over the width of the prior that holds each fitted variable where it is.
+    """
+
+    def __init__(self, solution: Solution, noise: Array, loose: float = LOOSE_PRIOR) -> None:
         self.solution, self._noise, space = solution, noise, solution.problem.space
         pairs = list(zip(solution.blocks, noise, strict=True))
         self._jacobians = [block.jacobian[:, : space.n_uncertain] / rms for block, rms in pairs]
         self._residuals = [block.residual / rms for block, rms in pairs]
         self._grams = np.array([jacobian.T @ jacobian for jacobian in self._jacobians])
         self._scores = np.array(list(map(np.dot, self._residuals, self._jacobians)))
-        prior = prior_precision(solution.problem, space.n_uncertain)
+        prior = prior_precision(solution.problem, space.n_uncertain, loose)
         self._precision = self._grams.sum(axis=0) + prior
         pulls = solution.z[space.n_fitted : space.n_uncertain]
         self._score = self._scores.sum(axis=0) + prior[:, space.n_fitted :] @ pulls

@@ -48,7 +48,8 @@ class Examination:
         # A short dataset must still be able to gain enough for a trial.
         reach = np.maximum(2, 10 / np.sqrt([len(term.data) for term in self.terms]))
         noise = np.maximum(solution.noise.sharp, solution.noise.rms / reach)
-        self.linear = Linearised(solution, np.where(is_misfit, noise, solution.noise.random))
+        # With no prior, a value that has run away would seem able to imitate a fault.
+        self.linear = Linearised(solution, np.where(is_misfit, noise, solution.noise.random), 1.0)
         self.has_even_harmonics = any(each.is_correlated for each in solution.noise.terms)
         """They count as correlated noise, which hides from first order a fault that has them."""
         self._tests: dict[int, tuple[Signature, Evidence]] = {}
