@@ -12,6 +12,7 @@ from .._inference.estimates import Findings
 from .._inference.quantities import quantities
 from .._inference.twins import with_twins
 from .._inference.warnings import split_label
+from .._solver.minimise import ROUGH
 from .._solver.solve import Solution
 
 # What a value becomes in a description with a lower symmetry.
@@ -23,7 +24,7 @@ class Rival:
     """Another solution, set against a result's `findings`."""
 
     def __init__(self, solution: Solution, findings: Findings, wanted: list[str]) -> None:
-        self.solution, self.findings = with_twins(solution)[0]
+        self.solution, self.findings = with_twins(solution, ROUGH)[0]
         values = quantities(self.solution.problem.space, self.solution.z)
         self.spread: dict[str, float] = {}
         """What each 2σ of the result must gain, in quadrature, to hold the other's as well."""

@@ -4,6 +4,7 @@ All hypotheses at once would leave nothing determined.
 """
 
 import math
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
@@ -16,7 +17,7 @@ from ...core import BoSpsError, InputError, suggest
 from .._inference.cutoffs import DECISIVE, NEGLIGIBLE
 from .._objective.problem import Problem
 from .._objective.weights import loss_weights
-from .._solver.minimise import FULL, GLANCE, ROUGH, TRIAL, Effort
+from .._solver.minimise import BRIEF, FIRST, FULL, GLANCE, ROUGH, TRIAL, Effort
 from .._solver.solve import (
     Solution,
     continued,
@@ -134,80 +135,108 @@ def _explained(
     return Explanation(costs, solve(Problem(_described(given, costs)), effort, near), effort)
 
 
-def _is_white(solution: Solution) -> bool:
-    return solution.noise.is_white and not has_misfit(solution)
-
-
-def _trial(
-    given: Measurements, current: Explanation, costs: dict[Hypothesis, float], leader: Explanation
-) -> list[Explanation]:
-    """The fit with other hypotheses, if it can be computed and is physically possible.
-
-    A wrong description converges slowly. So a fit is finished only if its first steps have taken
-    the score most of the way from the current one to the `leader`'s.
-    """
-    # A leader that leaves only white noise is the best start, and a rival must come closer to it.
-    is_open = not _is_white(leader.solution)
-    start, part = (current.solution, _WORTH_A_FIT) if is_open else (leader.solution, NEGLIGIBLE)
-    moves = zip(start.z, start.problem.space.variables, strict=True)
-    is_far = is_open and any(abs(z) > _FAR for z, each in moves if not each.scale)
-    # A fault may have led the fit into a false minimum.
-    needs_both = is_far or any(h.has_other_minima for h in costs if h not in current.costs)
-    found = []
-    for near, effort in ((start, GLANCE), (None, ROUGH)):
-        with suppress(BoSpsError):
-            last = _explained(given, costs, near, effort)
-            gained, missing = current.score - last.score, last.score - leader.score - DECISIVE
-            is_promising = missing < part * gained
-            found.append(last.improved(TRIAL) if is_promising else last)
-            if not (needs_both or (is_promising and not _is_white(found[-1].solution))):
-                break
-    found = [each for each in found if all(h.fault.is_plausible(each.solution) for h in costs)]
-    return sorted(found, key=_by_score)[:1]
-
-
 def _excess(solution: Solution) -> float:
     """The part of -2 ln(likelihood) that white noise without the misfit would not have."""
     pairs = zip(solution.problem.terms, solution.noise.terms, strict=True)
     return sum(len(term.data) * math.log(noise.unexplained) for term, noise in pairs)
 
 
-def _first_fit(given: Measurements) -> Explanation:
-    solution = search_tilt_directions(solve(Problem(given)))
-    is_doubtful = has_misfit(solution) or not solution.converged
-    return Explanation({}, search_widely(solution) if is_doubtful else solution)
+class _Round:
+    """Trials of other hypotheses against the `current` explanation.
+
+    A wrong description converges slowly. So each gets only a few steps at first, and is finished
+    only if those have taken the score most of the way from the current one to the leader's.
+    """
+
+    def __init__(self, given: Measurements, current: Explanation) -> None:
+        self.given, self.current, self.leader = given, current, current
+        self._found: list[Explanation] = []
+        self._waiting: list[Explanation] = []
+
+    def _starts(self, new: set[Hypothesis]) -> Iterator[tuple[Solution | None, Effort]]:
+        """None stands for the user's values, since a fault may have led the fit far away."""
+        elsewhere, near = (
+            {each.fault for each in new if each.has_other_minima},
+            self.current.solution,
+        )
+        if not has_misfit(self.leader.solution):
+            needs_both = any(each.fault in elsewhere for each in self.leader.costs)
+            yield self.leader.solution, BRIEF
+            yield from [(None, ROUGH)] * needs_both
+            return
+        moves = zip(near.z, near.problem.space.variables, strict=True)
+        needs_both = bool(elsewhere) or any(abs(z) > _FAR for z, each in moves if not each.scale)
+        is_linear = all(each.is_linear for each in new)
+        if is_linear or needs_both:
+            yield near, GLANCE
+        if (needs_both or not is_linear) and has_misfit(self.leader.solution):
+            yield None, ROUGH
+
+    def begin(self, costs: dict[Hypothesis, float]) -> None:
+        """Take the first steps. A fit that already has no misfit is finished at once."""
+        for near, effort in self._starts(costs.keys() - self.current.costs):
+            with suppress(BoSpsError):
+                fit = _explained(self.given, costs, near, effort)
+                (self._waiting.append if has_misfit(fit.solution) else self._finish)(fit)
+
+    def _finish(self, fit: Explanation) -> None:
+        part = _WORTH_A_FIT if has_misfit(self.leader.solution) else NEGLIGIBLE
+        if fit.score - self.leader.score - DECISIVE < part * (self.current.score - fit.score):
+            with suppress(BoSpsError):
+                fit = fit.improved(TRIAL)
+        is_larger = len(fit.costs) > len(self.current.costs)
+        most = is_larger * _MOST_LEFT * _excess(self.current.solution) or math.inf
+        is_plausible = all(each.fault.is_plausible(fit.solution) for each in fit.costs)
+        if is_plausible and _excess(fit.solution) <= most:
+            self._found.append(fit)
+            self.leader = min(self.leader, fit, key=_by_score)
+
+    def finish(self) -> list[Explanation]:
+        """Those that are physically possible, and remove a good part of a misfit."""
+        for fit in sorted(self._waiting, key=_by_score):
+            self._finish(fit)
+        return self._found
 
 
 def _with_one_more(
     given: Measurements, current: Explanation, candidates: list[_Candidate]
 ) -> list[Explanation]:
-    """The explanations with one more hypothesis, which must remove a good part of a misfit."""
-    found: list[Explanation] = []
-    needed = 0.0  # to compete with a hypothesis that has removed the misfit
+    trials, needed = _Round(given, current), 0.0  # to compete with one that has removed the misfit
     for gain, cost, each, _ in candidates:
-        leader, costs = min([current, *found], key=_by_score), current.costs | {each: cost}
-        for new in _trial(given, current, costs, leader) if gain >= needed else ():
-            if _excess(new.solution) <= _MOST_LEFT * (_excess(current.solution) or math.inf):
-                found.append(new)
-            if not needed and has_misfit(current.solution) and not has_misfit(new.solution):
-                needed = (1 - _WORTH_A_FIT) * min(gain, current.score - new.score) - DECISIVE
-    return found
+        if gain >= needed:
+            trials.begin(current.costs | {each: cost})
+        if not needed and has_misfit(current.solution) and not has_misfit(trials.leader.solution):
+            needed = (1 - _WORTH_A_FIT) * min(gain, current.score - trials.leader.score) - DECISIVE
+    return trials.finish()
 
 
-def _search(given: Measurements, best: Explanation) -> tuple[list[Explanation], Examination]:
+def _first_fit(given: Measurements) -> Explanation:
+    first = Explanation({}, solve(Problem(given), FIRST), FIRST)
+    first = first if has_misfit(first.solution) else first.improved()
+    return replace(first, solution=search_tilt_directions(first.solution))
+
+
+def _search(given: Measurements) -> tuple[list[Explanation], Examination]:
     """Every explanation that was tried, the best first."""
-    faults, tried = _faults_for(given), [best]
+    faults, tried, searched = _faults_for(given), [best := _first_fit(given)], []
     while True:
         fit, before = Examination(best.solution, NEUTRAL), best
         tried += _with_one_more(given, best, _candidates(fit, faults))
         # Finish this fit, so that its remaining gain is not credited to the next hypothesis.
         best = min(tried, key=_by_score).improved()
+        is_poor = has_misfit(best.solution) or not best.solution.converged
+        if is_poor and best.costs not in searched:  # the start may have been too far off
+            searched.append(best.costs)
+            best = min(best, replace(best, solution=search_widely(best.solution)), key=_by_score)
         tried = [best, *(each for each in tried if each.costs != best.costs)]
-        if best.costs == before.costs or is_rather_a_tilt(best.solution, best.causes, _MOST_LEFT):
+        if best.costs == before.costs and best.score > before.score - DECISIVE:
+            break
+        if is_rather_a_tilt(best.solution, best.causes, _MOST_LEFT):
             break
         for earlier in best.costs:  # the new one too, which may only have found a better minimum
-            fewer = {each: cost for each, cost in best.costs.items() if each is not earlier}
-            tried += _trial(given, best, fewer, best)
+            trials = _Round(given, best)
+            trials.begin({each: cost for each, cost in best.costs.items() if each is not earlier})
+            tried += trials.finish()
             best = min(tried, key=_by_score)
         if best.score >= before.score or len(best.causes) > MANY:
             break
@@ -231,8 +260,8 @@ def best_fit(measurements: Measurements) -> Outcome:
     is_likelihood = options.loss == "waveform" and options.refine_inputs is not False
     likelihood = with_options(loss="waveform", refine_inputs=options.refine_inputs or None)
     given = measurements if is_likelihood else likelihood(measurements)
-    (best, *others), examined = _search(given, _first_fit(given))
-    plain = next(each for each in (best, *others) if not each.costs).improved()
+    (best, *others), examined = _search(given)
+    plain = next(each for each in (best, *others) if not each.costs)
     # One more hypothesis that gains too little is no rival, unless it was as likely beforehand.
     rivals = [
         each
@@ -246,9 +275,9 @@ def best_fit(measurements: Measurements) -> Outcome:
         if each.fault.handling == "corrected"
         or (each.fault.handling != "named" and all(each.fault.cause in r.causes for r in rivals))
     }
-    final = best = best.improved() if best.costs else plain
+    final = best = best.improved()
     if applied != best.costs:
-        final = _explained(given, applied, best.solution, FULL) if applied else plain
+        final = _explained(given, applied, best.solution, FULL) if applied else plain.improved()
     solution = _as_asked(
         final.solution, None if is_likelihood else _described(measurements, applied)
     )

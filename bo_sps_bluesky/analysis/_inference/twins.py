@@ -10,6 +10,7 @@ from ...core import Array, ResolutionError
 from ...data import IDENTITY
 from ...physics.internal import BENCH, effective_in_plane, tensor_from
 from .._objective.space import ANGLES, DIAGONALS_OF, Space, differentiate
+from .._solver.minimise import FULL, Effort
 from .._solver.solve import Solution, misfit_of, reweight
 from .._solver.symmetry import canonical, fingerprint, invariants, is_allowed, mirror_images
 from .cutoffs import CERTAIN, DECISIVE
@@ -75,7 +76,7 @@ def twin_solution(solution: Solution, z: Array) -> Solution:
     )
 
 
-def mirror_twins(solution: Solution) -> list[Solution]:
+def mirror_twins(solution: Solution, effort: Effort) -> list[Solution]:
     """Mirror images that fit as well, because no offset was taken that tells them apart."""
     problem, twins = solution.problem, []
     limit = solution.misfit + DECISIVE * solution.noise.widening.max()
@@ -85,13 +86,13 @@ def mirror_twins(solution: Solution) -> list[Solution]:
                 is_allowed(problem.space, image)
                 and misfit_of(problem, problem.evaluate(image, 0)) < limit
             ):
-                twins.append(reweight(problem, image, solution.converged))
+                twins.append(reweight(problem, image, solution.converged, effort))
         except ResolutionError:
             continue
     return twins
 
 
-def edge_twins(solution: Solution, errors: Errors | None) -> Iterator[Solution]:
+def edge_twins(solution: Solution, errors: Errors | None, effort: Effort) -> Iterator[Solution]:
     """The uniaxial twin with its axis in the surface, if errors make it only approximate.
 
     One face's kzz cannot be below both in-plane values if kc > ka, nor above both if kc < ka.
@@ -121,7 +122,7 @@ def edge_twins(solution: Solution, errors: Errors | None) -> Iterator[Solution]:
             if variable.owner == layer.name and variable.key in edge:
                 start[i] = variable.coordinate(float(edge[variable.key]))
         if is_allowed(space, start):
-            twin = reweight(solution.problem, start, solution.converged)
+            twin = reweight(solution.problem, start, solution.converged, effort)
             # Reject it if it returned to the first solution, or had to change a φ that was given.
             is_apart = np.abs(fingerprint(space, twin.z) - fingerprint(space, z)).max() > 0.01
             if (
@@ -144,17 +145,17 @@ def rank_of_twin(space: Space, z: Array) -> tuple[float, ...]:
     return against_order, against_tilt, float(distance)
 
 
-def with_twins(solution: Solution) -> list[tuple[Solution, Findings]]:
+def with_twins(solution: Solution, effort: Effort = FULL) -> list[tuple[Solution, Findings]]:
     """Every solution that fits equally well, the preferred one first."""
     space = solution.problem.space
     solution = with_canonical_angles(solution)
     found = [(solution, assess(solution))]
     if "blind" not in found[0][1].undetermined.values():
-        mirrors = mirror_twins(solution)
+        mirrors = mirror_twins(solution, effort)
         twins = [(each, z) for each in (solution, *mirrors) for z in exact_twins(space, each.z)]
         if len(twins) <= _MOST_TWINS:
             others = [*mirrors, *(twin_solution(each, z) for each, z in twins)]
-            others += edge_twins(solution, found[0][1].errors)
+            others += edge_twins(solution, found[0][1].errors, effort)
             found += [(other, assess(other)) for other in others]
     return sorted(found, key=lambda pair: rank_of_twin(space, pair[0].z))
 

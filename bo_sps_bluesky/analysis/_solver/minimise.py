@@ -28,9 +28,11 @@ class Effort(NamedTuple):
 
 
 FULL = Effort(MAX_EVALUATIONS)
+FIRST = Effort(25, 1e3, reweightings=2)  # until it is known that the model fits
 TRIAL = Effort(15, 100.0, reweightings=3)  # enough for a model that fits; a wrong one would crawl
 ROUGH = Effort(20, 1e4, reweightings=1)  # enough to tell which minimum a start leads to
 GLANCE = ROUGH._replace(evaluations=10)  # the same, from the fit of a similar problem
+BRIEF = ROUGH._replace(evaluations=5)  # the same, from a fit that has no misfit
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from ..._inference.twins import fitted_in_words, with_twins
 from ..._objective.problem import Problem
 from ..._objective.terms import Term
 from ..._results.diagnosis import Diagnosis
-from ..._solver.minimise import TRIAL
+from ..._solver.minimise import ROUGH, TRIAL
 from ..._solver.solve import Solution, solve
 from ..asymmetry import ZERO
 from ..changes import Change, with_settings
@@ -37,21 +37,20 @@ def _can_have_majority(terms: list[Term]) -> bool:
     return len({id(term.dataset) for term in terms}) > 2
 
 
-def _other_offsets(dataset: Dataset) -> Iterator[tuple[str, tuple[float, float], float]]:
-    """The distinct offsets that may have been meant, with their words and their prior odds."""
+def _other_offsets(dataset: Dataset) -> Iterator[tuple[str, tuple[float, float], float, bool]]:
+    """The distinct offsets that may have been meant: words, offset, odds, and if it is mirrored."""
     (x, y), seen = dataset.offset, [dataset.offset]
-    # An inverted offset shows only as an asymmetry, which a drifting zero causes far more often.
-    others = [("the other sign of its offset", (-x, -y), FAULT_ODDS**2)]
-    # Mirror images fit alike, and an offset at 45° is more common than one at 135°.
-    mirrored = FAULT_ODDS / (4 if x * y > 0 else 2)
-    others += [
-        ("the other sign of x", (-x, y), mirrored),
-        ("the other sign of y", (x, -y), mirrored),
+    others = [
+        # An inverted offset shows only as an asymmetry, which a zero's drift causes more often.
+        ("the other sign of its offset", (-x, -y), FAULT_ODDS**2, False),
+        # Both mirror images fit alike. An offset at 45° is more common than one at 135°.
+        ("the other sign of x or of y", (x, -y), FAULT_ODDS / (4 if x * y > 0 else 2), True),
+        ("x and y exchanged", (y, x), FAULT_ODDS / 2, False),
     ]
-    for words, offset, odds in (*others, ("x and y exchanged", (y, x), FAULT_ODDS / 2)):
-        if min(math.dist(offset, each) for each in seen) > NEGLIGIBLE * min(dataset.spot):
-            seen.append(offset)
-            yield words, offset, odds
+    for other in others:
+        if min(math.dist(other[1], each) for each in seen) > NEGLIGIBLE * min(dataset.spot):
+            seen.append(other[1])
+            yield other
 
 
 def _without(solution: Solution, number: int) -> Solution | None:
@@ -63,7 +62,7 @@ def _without(solution: Solution, number: int) -> Solution | None:
 
 
 def _values(solution: Solution) -> str:
-    return fitted_in_words(*with_twins(solution)[0])
+    return fitted_in_words(*with_twins(solution, ROUGH)[0])
 
 
 def _words(detail: str, numbers: list[int], solution: Solution) -> str:
@@ -114,10 +113,9 @@ class OddDataset(Fault):
             # The fit adapts to a dataset that nothing repeats, so first order cannot judge it.
             yield replace(halved, is_linear=is_confirmed(terms, number, (wx, wy)))
             yield relabelled(signature, "twice the radius", {number: {"spot": (2 * wx, 2 * wy)}})
-            for detail, offset, odds in _other_offsets(terms[number].dataset):
+            for detail, offset, odds, is_mirrored in _other_offsets(terms[number].dataset):
                 moved = relabelled(moves[number], detail, {number: {"offset": offset}})
-                is_mirrored = number in diagonal and detail.endswith(("of x", "of y"))
-                yield replace(moved, odds=odds, has_other_minima=is_mirrored)
+                yield replace(moved, odds=odds, has_other_minima=is_mirrored and number in diagonal)
         sizes = {n: fit.solution.noise.terms[n].misfit / terms[n].first_noise for n in moves}
         for i, j in combinations(nlargest(2, filter(sizes.get, sizes), sizes.__getitem__), 2):
             if (first := terms[i].dataset.offset) != (second := terms[j].dataset.offset):
