@@ -5,6 +5,7 @@ from bo_sps_bluesky.analysis import Estimate, fit, monte_carlo
 from tests.analysis.synthetic import (
     AT_CUT,
     CASE_1,
+    CASE_4,
     GENERAL_GUESS,
     SHORT,
     UNIAXIAL_GUESS,
@@ -114,3 +115,14 @@ def test_monte_carlo_draws_the_inputs_too():
 )
 def test_estimate_is_rounded_to_its_uncertainty(estimate, text):
     assert str(estimate) == text
+
+
+def test_small_tilt_gets_an_interval_that_monte_carlo_confirms():
+    truth = coated(AT_CUT | {"theta": 33.0})
+    result = fit(measure(truth, guess(UNIAXIAL_GUESS), CASE_4, noise=5e-4, bins=128))
+    theta = result["quartz.theta"]
+    low, high = theta.interval
+    assert theta.value - low > 1.5 * (high - theta.value) > 0
+    check = monte_carlo(result, 120, executor=1, progress=False).parameters["quartz.theta"]
+    assert check.uncertainty == pytest.approx(theta.uncertainty, rel=0.25)
+    assert check.interval == pytest.approx((low, high), abs=theta.uncertainty / 2)

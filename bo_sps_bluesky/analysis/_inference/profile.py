@@ -28,7 +28,12 @@ class _Profile:
     def __init__(self, solution: Solution, index: int, tolerance: float) -> None:
         self.solution, self.index, self.tolerance = solution, index, tolerance
         self.best = linearise(solution.problem, solution.z, solution.blocks, solution.weights)
-        self.low, self.high = solution.problem.space.extremes
+        space = solution.problem.space
+        self.low, self.high = map(np.copy, space.extremes)
+        if (variable := space.variables[index]).key == "theta":  # past 0 lies the other tilt's twin
+            level = variable.coordinate(0.0)
+            ends = self.low if solution.z[index] > level else self.high
+            ends[index] = np.clip(level, self.low[index], self.high[index])
 
     def _moved(self, point: Point, step: Array) -> Point:
         problem, n_moved = self.solution.problem, len(self.low)
@@ -78,7 +83,7 @@ def _interval(solution: Solution, index: int, width: float) -> tuple[float, floa
 
 
 def add_intervals(solution: Solution, findings: Findings) -> None:
-    """Give each positive fitted value with a wide 2σ its two ends, and a 2σ that agrees."""
+    """Give each positive value or tilt with a wide 2σ its two ends, and a 2σ that agrees."""
     space = solution.problem.space
     if space.n_moved < space.n_uncertain:  # χ² does not include the inputs' errors
         return
@@ -86,18 +91,23 @@ def add_intervals(solution: Solution, findings: Findings) -> None:
     solution.problem.held = []  # along the profile every input may move
     for index, variable in enumerate(space.variables[: space.n_fitted]):
         found = findings.parameters.get(variable.label)
-        if variable.scale is not None or not found or found.uncertainty < LOPSIDED * found.value:
+        if not found or found.uncertainty < LOPSIDED * abs(found.value):
+            continue
+        # A tilt that is still wider has been widened to its twin.
+        is_tilt = variable.key == "theta" and 2 * found.uncertainty < abs(found.value)
+        if variable.scale and not is_tilt:
             continue
         try:
-            low, high = _interval(solution, index, found.uncertainty / found.value)
+            low, high = _interval(
+                solution, index, found.uncertainty / (variable.scale or found.value)
+            )
         except ResolutionError:
             continue
         if not low < found.value < high:
             continue
         factor = (high - low) / 2 / found.uncertainty
-        factor = 1.0 if abs(math.log(factor)) < math.log1p(LOPSIDED) else factor
         for name in [n for n, each in findings.parameters.items() if each == found]:  # with ties
-            if low == 0 or high == math.inf:
+            if (low == 0 and not is_tilt) or high == math.inf:
                 findings.withdraw(name, "open")
                 findings.limits[name] = (
                     replace(found, interval=(low, high)).interval_in_words()
