@@ -21,6 +21,7 @@ from .._solver.solve import Solution, holding_weak_inputs, reweight
 from .parallel import Workers, outcomes
 
 _MOST_DRAWS = 100_000
+_TWO_SIGMA = (2.275, 97.725)  # percentiles
 _BATCH = 20  # fixed, so that the draws do not depend on the number of workers
 
 
@@ -31,7 +32,8 @@ class MonteCarloResult:
     Attributes
     ----------
     parameters : dict of str to Estimate
-        The refits' mean, and twice their standard deviation.
+        The refits' mean, and twice their standard deviation. Where the fit gave an asymmetric
+        interval, `interval` holds the central 95.4 % of the refits.
     samples : dict of str to ndarray
         Each refit's value, in SI units.
     failures : int
@@ -174,7 +176,9 @@ def monte_carlo(
         if estimate.unit == "degree":  # an axis is the same after half a turn
             misses = (misses + 90) % 180 - 90
         samples[name] = values = estimate.value + misses + choices * result.spread.get(name, 0) / 2
+        low, high = np.percentile(values, _TWO_SIGMA).tolist()
+        mean, width, ends = float(values.mean()), 2 * float(values.std(ddof=1)), (low, high)
         parameters[name] = Estimate(
-            float(values.mean()), 2 * float(values.std(ddof=1)), estimate.unit, name=name
+            mean, width, estimate.unit, interval=estimate.interval and ends, name=name
         )
     return MonteCarloResult(parameters, samples, draws - len(refits), result)
