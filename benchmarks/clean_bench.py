@@ -1,6 +1,6 @@
 """What the checks cost where nothing is wrong: the default recipe on a clean simulated bench.
 
-python -m benchmarks.clean_bench [measurements of each sample] [an older checkout to compare with]
+python -m benchmarks.clean_bench [measurements of each sample] [an older checkout] [first seed]
 """
 
 import json
@@ -9,6 +9,7 @@ import subprocess
 import sys
 import time
 from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ import numpy as np
 from benchmarks.simulate import documents_of
 from bo_sps_bluesky import Sample, plans, sim
 from bo_sps_bluesky.analysis import fit
+from bo_sps_bluesky.data import Measurement
 from bo_sps_bluesky.storage import measurement_from_documents
 
 _COMPARED = 30
@@ -33,27 +35,39 @@ SAMPLES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
 }
 
 
-def measure(name: str, seed: int) -> dict[str, Any]:
-    """What is doubted of one measurement, the 2σ of each fitted value, and the fit's CPU time."""
+def documents(name: str, seed: int) -> list[Any]:
+    """Of one measurement, whose true inputs are drawn from their uncertainties."""
     true, start = SAMPLES[name]
     truth = Sample(layer=[FILM, {"name": name, **true}])
     told = Sample(layer=[FILM | TOLD, {"name": name, **true, **start}])
     rng, given = np.random.default_rng(seed), told.parameters()
     drawn = {key: rng.normal(given[key], width / 2) for key, width in told.inputs().items()}
     bench = sim.simulated_bench(truth.with_values(drawn), seed=seed)
-    data = measurement_from_documents(documents_of(plans.measure_tensor(bench, told)))
+    return list(documents_of(plans.measure_tensor(bench, told)))
+
+
+def fitted(data: Measurement) -> dict[str, Any]:
+    """What is doubted of one measurement, the 2σ of each fitted value, and the fit's CPU time."""
     before = time.process_time()
     result = fit(data)
     seconds = time.process_time() - before
     is_doubted = getattr(result, "verdict", "sound") != "sound"
     doubts = [each.cause for each in (*result.diagnoses, *result.unchecked)] if is_doubted else []
-    found = {key: result[key].uncertainty for key in told.fitted() if key in result.parameters}
+    found = {
+        key: result[key].uncertainty for key in data.sample.fitted() if key in result.parameters
+    }
     return {"doubts": doubts, "figures": found | {"time": seconds}}
 
 
-def main(count: int, older: str | None = None) -> None:
+def _with_default_options(data: Measurement) -> Measurement:
+    """An older run has recorded its own release's defaults."""
+    return replace(data, sample=data.sample.replace(options={}))
+
+
+def main(each: str = "100", older: str = "", first_seed: str = "0") -> None:
     """Print a line for each sample, and the median ratios to the older checkout."""
-    # The two take turns, so that both meet the same load on the machine.
+    count, first = int(each), int(first_seed)
+    # Both fit the older one's data, in turns, so that they meet the same noise and the same load.
     with subprocess.Popen(
         [sys.executable, str(Path(__file__).resolve()), "--serve"],
         env=os.environ | ({"PYTHONPATH": older} if older else {}),
@@ -64,20 +78,24 @@ def main(count: int, older: str | None = None) -> None:
         answers = map(json.loads, other.stdout or ())
         for name in SAMPLES:
             doubts, ratios = [], defaultdict(list)
-            for seed in range(count):
-                now = measure(name, seed)
-                doubts += [now["doubts"]] if now["doubts"] else []
-                if older and seed < _COMPARED:
+            for seed in range(first, first + count):
+                now = fitted(measurement_from_documents(documents(name, seed)))
+                doubts += [(seed, now["doubts"])] if now["doubts"] else []
+                if older and seed < first + _COMPARED:
                     print(name, seed, file=other.stdin, flush=True)
-                    for key, then in next(answers)["figures"].items():
-                        ratios[key].append(now["figures"].get(key, np.inf) / then)
+                    run, then = next(answers)
+                    now = fitted(_with_default_options(measurement_from_documents(run)))
+                    for key, figure in then["figures"].items():
+                        ratios[key].append(now["figures"].get(key, np.inf) / figure)
             print(f"{name}: sound in {count - len(doubts)} of {count}", *doubts[:5])
-            print("   ", *(f"{key} × {np.median(each):.2f}" for key, each in ratios.items()))
+            print("   ", *(f"{key} × {np.median(found):.2f}" for key, found in ratios.items()))
 
 
 if __name__ == "__main__":
     if sys.argv[1:] == ["--serve"]:
         for sample, number in map(str.split, sys.stdin):
-            print(json.dumps(measure(sample, int(number))), flush=True)
+            run = documents(sample, int(number))
+            answer = run, fitted(measurement_from_documents(run))
+            print(json.dumps(answer, default=lambda each: each.tolist()), flush=True)
     else:
-        main(int(sys.argv[1]) if len(sys.argv) > 1 else 100, *sys.argv[2:])
+        main(*sys.argv[1:])
