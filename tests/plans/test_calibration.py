@@ -3,6 +3,7 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
+from benchmarks import clean_bench
 from benchmarks.real_bench import outcomes
 from benchmarks.simulate import result_of
 from bo_sps_bluesky import InputError, Sample
@@ -21,7 +22,7 @@ from bo_sps_bluesky.plans import (
     paper_recipe,
 )
 from bo_sps_bluesky.sim import CORNER, TYPICAL_FAULTS, WITNESS, Faults, simulated_bench
-from bo_sps_bluesky.storage import Catalog
+from bo_sps_bluesky.storage import Catalog, measurement_from_documents
 from tests.devices.rig import GUESS, SHORT, Rig, describe
 
 TRUTH = {
@@ -302,3 +303,9 @@ def test_deflection_on_an_anisotropic_crystal_turns_no_axis_and_imitates_no_drif
     result = result_of(measure_tensor(bench, given))
     assert result.diagnoses == []
     assert result["crystal.phi"].value == pytest.approx(45, abs=0.1)
+
+
+def test_conductance_that_runs_away_to_make_up_for_the_film_comes_back():
+    result = fit(measurement_from_documents(clean_bench.documents("silica", seed=3)))
+    assert result.verdict == "sound"
+    assert result["Al.G"].value == pytest.approx(110e6, abs=result["Al.G"].uncertainty)

@@ -25,6 +25,7 @@ from .._solver.solve import (
     search_widely,
     settled,
     solve,
+    without_runaways,
 )
 from .asymmetry import is_rather_a_tilt, with_hidden_zero_fitted
 from .changes import Measurements, with_options
@@ -39,7 +40,6 @@ MANY = 3
 _WORTH_A_FIT = 0.3  # of the best gain. An estimate of a gain is seldom off by more than that factor
 _MOST_SIGNATURES = 3  # of one fault, that are fitted in one round. It bounds the time
 _MOST_LEFT = 0.7  # of a misfit. One that is not in the list is always partly like some that are
-_FAR = 1.5  # in z: so far from its start, a value may have run away
 
 _by_score = attrgetter("score")
 
@@ -155,21 +155,14 @@ class _Round:
 
     def _starts(self, new: set[Hypothesis]) -> Iterator[tuple[Solution | None, Effort]]:
         """None stands for the user's values, since a fault may have led the fit far away."""
-        elsewhere, near = (
-            {each.fault for each in new if each.has_other_minima},
-            self.current.solution,
-        )
+        elsewhere = {each.fault for each in new if each.has_other_minima}
         if not has_misfit(self.leader.solution):
-            needs_both = any(each.fault in elsewhere for each in self.leader.costs)
-            yield self.leader.solution, BRIEF
-            yield from [(None, ROUGH)] * needs_both
+            may_tie = any(each.fault in elsewhere for each in self.leader.costs)
+            yield from [(self.leader.solution, BRIEF), (None, ROUGH)][: 1 + may_tie]
             return
-        moves = zip(near.z, near.problem.space.variables, strict=True)
-        needs_both = bool(elsewhere) or any(abs(z) > _FAR for z, each in moves if not each.scale)
-        is_linear = all(each.is_linear for each in new)
-        if is_linear or needs_both:
-            yield near, GLANCE
-        if (needs_both or not is_linear) and has_misfit(self.leader.solution):
+        if is_linear := all(each.is_linear for each in new):
+            yield self.current.solution, GLANCE
+        if (elsewhere or not is_linear) and has_misfit(self.leader.solution):
             yield None, ROUGH
 
     def begin(self, costs: dict[Hypothesis, float]) -> None:
@@ -213,7 +206,8 @@ def _with_one_more(
 def _first_fit(given: Measurements) -> Explanation:
     first = Explanation({}, solve(Problem(given), FIRST), FIRST)
     first = first if has_misfit(first.solution) else first.improved()
-    return replace(first, solution=search_tilt_directions(first.solution))
+    first = replace(first, solution=search_tilt_directions(first.solution))
+    return min(first, replace(first, solution=without_runaways(first.solution)), key=_by_score)
 
 
 def _search(given: Measurements) -> tuple[list[Explanation], Examination]:

@@ -18,6 +18,7 @@ from .symmetry import is_allowed, mirror_images
 
 _RESTARTS = 8
 _VISIBLE = 6.0  # in χ². The data may determine a combination of inputs, but no single one
+_FAR = 1.5  # in z: so far from its start, a value may have run away
 _LINEAR_STEP = 0.1  # in z
 
 
@@ -201,6 +202,30 @@ def _with_leaks_of_one_sign(solution: Solution, effort: Effort) -> Solution:
     return min(solution, reweight(problem, z, solution.converged, effort), key=lambda s: s.misfit)
 
 
+def _variances(solution: Solution) -> Array:
+    jacobian = linearise(solution.problem, solution.z, solution.blocks, solution.weights).jacobian
+    return np.diag(np.linalg.pinv(jacobian.T @ jacobian, 1e-15, hermitian=True))
+
+
+def without_runaways(solution: Solution) -> Solution:
+    """Another fit, with each value that has gone far and no longer matters back at its start.
+
+    A conductance can rise without end to make up for an input's error, and then cannot return.
+    """
+    problem, n_fitted = solution.problem, solution.problem.space.n_fitted
+    is_positive = np.array([not each.scale for each in problem.space.variables[:n_fitted]], bool)
+    is_far = is_positive & (np.abs(solution.z[:n_fitted]) > _FAR)
+    if not (is_far.any() and (is_lost := is_far & (_variances(solution)[:n_fitted] > 1)).any()):
+        return solution
+    z = solution.z.copy()
+    z[:n_fitted][is_lost] = starting_point(problem.space)[:n_fitted][is_lost]
+    try:
+        point, converged = _descend(problem, z)
+        return reweight(problem, point.z, converged)
+    except ResolutionError:
+        return solution
+
+
 def holding_weak_inputs(solution: Solution) -> Solution:
     """The same point, in a problem that moves only inputs that the data know better than given.
 
@@ -209,9 +234,7 @@ def holding_weak_inputs(solution: Solution) -> Solution:
     space, problem = solution.problem.space, copy(solution.problem)
     if space.n_moved == space.n_asked:
         return solution
-    jacobian = linearise(problem, solution.z, solution.blocks, solution.weights).jacobian
-    variances = np.diag(np.linalg.pinv(jacobian.T @ jacobian, 1e-15, hermitian=True))
-    is_weak = 2 * variances[space.n_fitted :] > np.diag(space.input_covariance)
+    is_weak = 2 * _variances(solution)[space.n_fitted :] > np.diag(space.input_covariance)
     problem.held = (space.n_fitted + np.flatnonzero(is_weak)).tolist()
     return replace(solution, problem=problem)
 
