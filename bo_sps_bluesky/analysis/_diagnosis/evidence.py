@@ -76,6 +76,8 @@ class Linearised:
         self._covariance = _inverse(self._precision)
         point = linearise(solution.problem, solution.z, solution.blocks, solution.weights)
         self._as_fitted = _inverse(point.jacobian.T @ point.jacobian)
+        weighted = zip(solution.blocks, solution.weights, strict=True)
+        self._pulls = [b.jacobian[:, : space.n_moved].T * weights**2 for b, weights in weighted]
 
     def test(self, signature: Signature) -> Evidence:
         """The evidence for a fault."""
@@ -88,13 +90,11 @@ class Linearised:
         overlap, pull = np.zeros((len(self._score), count)), np.zeros((n_moved, count))
         for number, shapes in by_term.items():
             block, own = self.solution.blocks[number], list(shapes)
-            columns = np.column_stack(list(shapes.values()))
-            columns = columns - block.nuisance @ (block.nuisance.T @ columns)
-            pull[:, own] += (
-                block.jacobian[:, :n_moved].T * self.solution.weights[number] ** 2 @ columns
-            )
+            rows = np.array(list(shapes.values()))
+            columns = (rows - rows @ block.nuisance @ block.nuisance.T).T
+            pull[:, own] += self._pulls[number] @ columns
             columns /= self._noise[number]
-            gram[np.ix_(own, own)] += columns.T @ columns
+            gram[np.array(own)[:, None], own] += columns.T @ columns
             overlap[:, own] += self._jacobians[number].T @ columns
             score[own] -= self._residuals[number] @ columns
         imitated = overlap.T @ self._covariance

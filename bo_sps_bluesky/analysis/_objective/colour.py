@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core import Array
-from .misfit import Spectrum, spectrum_of
+from .misfit import Spectrum
 from .terms import Block, Term
 
 # Corners and powers. The first mode is near 1.5 times the fundamental, so the first pair is 1/f.
-_KINDS = np.array([(1.5, 1), *((1.5 * 2**octave, 2) for octave in range(8))])
+_KINDS = ((1.5, 1), *((1.5 * 2**octave, 2) for octave in range(8)))
 _SIGNIFICANT = 2.0  # in the score, so that white noise is widened about once in 40 times
 
 
@@ -49,12 +49,12 @@ def colours(terms: list[Term], blocks: list[Block], sharing: list[float]) -> lis
             pools[term.group, f"{term.setting.frequency:.0e}", len(power)].append(number)
     for numbers in pools.values():
         together = np.sum([powers[n] / powers[n].mean() for n in numbers], axis=0)
-        pooled = spectrum_of(together, 0, _KINDS, sum(1 / sharing[n] for n in numbers))
+        pooled = Spectrum(together, 0, _KINDS, sum(1 / sharing[n] for n in numbers))
         is_seen = pooled.gain > _SIGNIFICANT
         for n in numbers:
-            power, shape = powers[n], 1 + is_seen * pooled.expected
+            power, shape = powers[n], 1 + pooled.expected if is_seen else 1.0
             gain = np.sum(np.log(power.mean() / np.mean(power / shape) / shape))
-            own = spectrum_of(power, 0, _KINDS, 1 / sharing[n])
+            own = Spectrum(power, 0, _KINDS, 1 / sharing[n])
             if own.gain - gain / sharing[n] > (cost := -2 * math.log(terms[n].misfit_odds)):
                 found[n] = _colour(own, len(terms[n].data), cost)
             elif is_seen:

@@ -4,8 +4,7 @@ In an orthonormal basis that runs from slow to fast, mode k has the variance σ�
 g_k = 1 / (1 + (k / k0)^p). The white noise σ and the size a are found by maximum likelihood.
 """
 
-from functools import lru_cache
-from typing import NamedTuple
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.fft import dct
@@ -13,22 +12,12 @@ from scipy.linalg import eigh_tridiagonal
 
 from ...core import Array
 
-_SHAPES = np.array([(corner, power) for corner in (1.5, 5, 16, 50) for power in (2, 8)])
+Kinds = tuple[tuple[float, float], ...]
+"""Pairs of k0 and p."""
+_MISFITS = tuple((corner, power) for corner in (1.5, 5, 16, 50) for power in (2, 8))
 _SIZES = np.geomspace(1, 1e9, 46)
 _BAND_EDGES = np.unique(np.round(2 ** np.arange(0, 24, 0.5)))
 _SHORT = 64  # points. The cosines of a short curve that is smooth fall off too slowly to show it
-
-
-class Spectrum(NamedTuple):
-    """The variances of a residual's modes."""
-
-    white: float
-    excess: Array
-    """What each mode has beyond `white`."""
-    expected: Array
-    """The same over `white`, averaged over all spectra by their likelihood."""
-    gain: float
-    """By how much -2 ln(evidence) is lower than with white noise alone."""
 
 
 @lru_cache(maxsize=_SHORT)
@@ -54,31 +43,55 @@ def from_modes(components: Array) -> Array:
     return dct(components, type=3, norm="ortho", axis=0)
 
 
-def spectrum_of(
-    power: Array, absorbed: float = 0.0, kinds: Array = _SHAPES, weight: float = 1.0
-) -> Spectrum:
+def _shapes(kinds: Kinds, order: Array) -> Array:
+    corners, powers = np.transpose(kinds)[..., None]
+    return 1 / (1 + (order / corners) ** powers)
+
+
+@lru_cache(maxsize=32)
+def _bands(count: int, absorbed: float, kinds: Kinds) -> tuple[Array, float, Array, Array]:
+    """The bands' starts, the degrees of freedom, and each spectrum's precisions and ln det."""
+    first = round(absorbed)
+    starts = np.array([0, *(_BAND_EDGES[_BAND_EDGES + first < count] + first)], int)
+    counts = np.diff(starts, append=count).astype(float)
+    counts[0] = max(counts[0] - absorbed, 0.5)
+    centres = np.cumsum(counts) - (counts + 1) / 2 + 0.25
+    variances = 1 + _SIZES[:, None, None] * _shapes(kinds, centres)
+    return starts, counts.sum(), 1 / variances, np.log(variances) @ counts
+
+
+class Spectrum:
     """The likeliest spectrum for the modes' power, if a fit has removed the `absorbed` slowest.
 
     Those are given the variance of the first mode that is left, since the fit has hidden theirs.
-    `kinds` are the pairs of k0 and p, and `weight` is how many independent residuals `power` holds.
+    `weight` is how many independent residuals the `power` holds.
     """
-    first = round(absorbed)
-    starts = np.array([0, *(_BAND_EDGES[_BAND_EDGES + first < len(power)] + first)], int)
-    counts = np.diff(starts, append=len(power)).astype(float)
-    counts[0] = max(counts[0] - absorbed, 0.5)
-    sums, freedom = np.add.reduceat(power, starts) + 1e-300, counts.sum()
 
-    def shapes(order: Array) -> Array:
-        return 1 / (1 + (order / kinds[:, :1]) ** kinds[:, 1:])
+    def __init__(
+        self, power: Array, absorbed: float = 0.0, kinds: Kinds = _MISFITS, weight: float = 1.0
+    ) -> None:
+        starts, freedom, precisions, determinants = _bands(len(power), absorbed, kinds)
+        sums = np.add.reduceat(power, starts) + 1e-300
+        self._whites, self._modes = precisions @ sums / freedom, (len(power), absorbed, kinds)
+        self._gains = -weight * (
+            freedom * np.log(self._whites * freedom / sums.sum()) + determinants
+        )
+        self._best = np.unravel_index(np.argmax(self._gains), self._gains.shape)
+        self.white = float(self._whites[self._best])
+        self.gain = float(self._gains[self._best] - 2 * np.log(len(kinds)))
+        """By how much -2 ln(evidence) is lower than with white noise. All kinds are as likely."""
 
-    variances = 1 + _SIZES[:, None, None] * shapes(np.cumsum(counts) - (counts + 1) / 2 + 0.25)
-    whites = (1 / variances) @ sums / freedom
-    deviances = freedom * np.log(whites * freedom / sums.sum()) + np.log(variances) @ counts
-    size, shape = np.unravel_index(np.argmin(deviances), deviances.shape)
-    white, order = float(whites[size, shape]), np.maximum(np.arange(len(power)) - absorbed, 0)
-    gain = -weight * deviances[size, shape] - 2 * np.log(
-        len(kinds)
-    )  # all shapes are equally likely
-    chances, forms = np.exp(weight * (deviances.min() - deviances) / 2) * whites, shapes(order)
-    expected = _SIZES @ chances @ forms / chances.sum()
-    return Spectrum(white, white * _SIZES[size] * forms[shape], expected, float(gain))
+    def _forms(self) -> Array:
+        count, absorbed, kinds = self._modes
+        return _shapes(kinds, np.maximum(np.arange(count) - absorbed, 0))
+
+    @property
+    def excess(self) -> Array:
+        """The variance that each mode has beyond `white`."""
+        return self.white * _SIZES[self._best[0]] * self._forms()[self._best[1]]
+
+    @cached_property
+    def expected(self) -> Array:
+        """The same over `white`, averaged over all spectra by their likelihood."""
+        chances = np.exp((self._gains - self._gains.max()) / 2) * self._whites
+        return _SIZES @ chances @ self._forms() / chances.sum()

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...core import Array
 from .colour import Colour, colours
-from .misfit import from_modes, modes, spectrum_of
+from .misfit import Spectrum, from_modes, modes
 from .problem import Problem
 from .terms import Block, Term
 
@@ -182,13 +182,13 @@ def _term_noise(
     )
     if square <= floor:
         return plain
-    white, excess, _, gain = spectrum_of(power, absorbed)
-    gain = gain / sharing + 2 * math.log(term.misfit_odds)
+    spectrum = Spectrum(power, absorbed)
+    white, gain = spectrum.white, spectrum.gain / sharing + 2 * math.log(term.misfit_odds)
     if gain <= 0:
         return plain
     return plain._replace(
         variances=white,
-        excess=excess * shape * repeats,
+        excess=spectrum.excess * shape * repeats,
         misfit=math.sqrt(max(square - white * shape.mean() / inflation, 0.0)),
         unexplained=max(rms**2 / (white * shape.mean()), 1.0),
         deviance=plain.deviance - gain,

@@ -5,7 +5,7 @@ import math
 from ....core import with_prefix
 from ..._inference.cutoffs import CERTAIN
 from ..._inference.estimates import Findings
-from ..._objective.misfit import modes, spectrum_of
+from ..._objective.misfit import Spectrum, modes
 from ..._solver.solve import Solution
 from ..changes import also_fitting
 from ..examination import Examination
@@ -45,7 +45,7 @@ class Drift(Fault):
             change = (first.model - first.data) - (last.model - last.data)
             colours = (fit.solution.noise.terms[n].colour for n in pair)
             power = modes(change) ** 2 / sum(1.0 if each is None else each for each in colours)
-            if spectrum_of(power, 3).gain > CERTAIN:
+            if Spectrum(power, 3).gain > CERTAIN:
                 message = f"{first.name} was taken twice, and the two differ. {self.advice}"
                 yield "sound", message, fit.names(pair)
                 return
