@@ -4,14 +4,18 @@ An end is where χ² has risen by 4, or by more if the misfit has widened the 2�
 """
 
 import math
+from contextlib import suppress
 from copy import copy
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ...core import Array, ResolutionError
+from .._objective.space import differentiate
 from .._solver.minimise import Point, linearise
 from .._solver.solve import Solution
+from .._solver.symmetry import invariants
 from .estimates import Findings
 
 LOPSIDED = 0.25
@@ -28,12 +32,7 @@ class _Profile:
     def __init__(self, solution: Solution, index: int, tolerance: float) -> None:
         self.solution, self.index, self.tolerance = solution, index, tolerance
         self.best = linearise(solution.problem, solution.z, solution.blocks, solution.weights)
-        space = solution.problem.space
-        self.low, self.high = map(np.copy, space.extremes)
-        if (variable := space.variables[index]).key == "theta":  # past 0 lies the other tilt's twin
-            level = variable.coordinate(0.0)
-            ends = self.low if solution.z[index] > level else self.high
-            ends[index] = np.clip(level, self.low[index], self.high[index])
+        self.low, self.high = solution.problem.space.extremes
 
     def _moved(self, point: Point, step: Array) -> Point:
         problem, n_moved = self.solution.problem, len(self.low)
@@ -75,6 +74,8 @@ class _Profile:
 
 
 def _interval(solution: Solution, index: int, width: float) -> tuple[float, float]:
+    solution = replace(solution, problem=copy(solution.problem))
+    solution.problem.held = []  # along the profile every input may move
     profile = _Profile(solution, index, _TOLERANCE * width)
     rise = width**2 / profile.parabola(profile.best)[2][index]
     ends = np.array([profile.end(sign, rise) for sign in (-1, 1)])
@@ -82,32 +83,46 @@ def _interval(solution: Solution, index: int, width: float) -> tuple[float, floa
     return low, high
 
 
+def _tilt_interval(solution: Solution, index: int, covariance: Array) -> tuple[float, float]:
+    """One face's invariants have normal errors, so θ is solved for at each end of theirs.
+
+    The valley of χ² is too curved for a profile. If no θ gives the end nearer to 0, that end is 0.
+    """
+    space, ends = solution.problem.space, []
+    centre, slopes = differentiate(partial(invariants, space), solution.z)
+    along = 2 * covariance[index] / math.sqrt(covariance[index, index])
+    for sign in (-1, 1):
+        z, target = solution.z.copy(), centre + sign * along @ slopes
+        z[space.n_fitted :] += sign * along[space.n_fitted :]
+        for _ in range(_STEPS):
+            here, by_fitted = differentiate(partial(invariants, space), z, space.n_fitted)
+            step = np.linalg.lstsq(by_fitted.T, target - here, rcond=None)[0]
+            z[: space.n_fitted] += step / max(1.0, 4 * np.abs(step).max())
+        is_found = abs(step[index]) < _TOLERANCE * along[index]
+        ends.append(float(space.variables[index].value(z[index])) if is_found else 0.0)
+    return ends[0], ends[1]
+
+
 def add_intervals(solution: Solution, findings: Findings) -> None:
     """Give each positive value or tilt with a wide 2σ its two ends, and a 2σ that agrees."""
     space = solution.problem.space
-    if space.n_moved < space.n_uncertain:  # χ² does not include the inputs' errors
-        return
-    solution = replace(solution, problem=copy(solution.problem))
-    solution.problem.held = []  # along the profile every input may move
+    hides_sign = space.sample.flux == "fourier" and len(space.faces) == 1
     for index, variable in enumerate(space.variables[: space.n_fitted]):
         found = findings.parameters.get(variable.label)
-        if not found or found.uncertainty < LOPSIDED * abs(found.value):
+        if not found or not findings.errors or found.uncertainty < LOPSIDED * abs(found.value):
             continue
-        # A tilt that is still wider has been widened to its twin.
-        is_tilt = variable.key == "theta" and 2 * found.uncertainty < abs(found.value)
-        if variable.scale and not is_tilt:
-            continue
-        try:
-            low, high = _interval(
-                solution, index, found.uncertainty / (variable.scale or found.value)
-            )
-        except ResolutionError:
-            continue
+        low = high = found.value
+        with suppress(ResolutionError, np.linalg.LinAlgError):
+            if variable.key == "theta" and hides_sign:
+                low, high = _tilt_interval(solution, index, findings.errors.covariance)
+            elif not variable.scale and space.n_moved == space.n_uncertain:  # else χ² lacks inputs
+                low, high = _interval(solution, index, found.uncertainty / found.value)
         if not low < found.value < high:
             continue
-        factor = (high - low) / 2 / found.uncertainty
+        # A tilt that may be 0 must not be quoted as if it could not.
+        factor = max((high - low) / 2, (low * high == 0) * abs(found.value)) / found.uncertainty
         for name in [n for n, each in findings.parameters.items() if each == found]:  # with ties
-            if (low == 0 and not is_tilt) or high == math.inf:
+            if not variable.scale and (low == 0 or high == math.inf):
                 findings.withdraw(name, "open")
                 findings.limits[name] = (
                     replace(found, interval=(low, high)).interval_in_words()
