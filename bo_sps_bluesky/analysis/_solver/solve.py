@@ -151,10 +151,11 @@ def reweight(
 
 def carried_over(solution: Solution, space: Space, z: Array) -> Array:
     """A point of another space: a solution's values for what both fit, and those of z elsewhere."""
-    old = solution.problem.space
+    old, lost = solution.problem.space, _runaways(solution)
     known = {
-        (v.label, v.start): x
-        for v, x in zip(old.variables[: old.n_moved], solution.z, strict=False)
+        (v.label, v.start): solution.z[i]
+        for i, v in enumerate(old.variables[: old.n_moved])
+        if i not in lost
     }
     moved = zip(space.variables[: space.n_moved], z, strict=False)
     return np.array([*(known.get((v.label, v.start), x) for v, x in moved), *z[space.n_moved :]])
@@ -207,23 +208,19 @@ def _variances(solution: Solution) -> Array:
     return np.diag(np.linalg.pinv(jacobian.T @ jacobian, 1e-15, hermitian=True))
 
 
-def without_runaways(solution: Solution) -> Solution:
-    """Another fit, with each value that has gone far and no longer matters back at its start.
+def _runaways(solution: Solution) -> list[int]:
+    """The places in z of the fitted values that have gone far, and no longer matter there.
 
-    A conductance can rise without end to make up for an input's error, and then cannot return.
+    A conductance can rise without end to make up for another error, and then cannot return.
     """
-    problem, n_fitted = solution.problem, solution.problem.space.n_fitted
-    is_positive = np.array([not each.scale for each in problem.space.variables[:n_fitted]], bool)
-    is_far = is_positive & (np.abs(solution.z[:n_fitted]) > _FAR)
-    if not (is_far.any() and (is_lost := is_far & (_variances(solution)[:n_fitted] > 1)).any()):
-        return solution
-    z = solution.z.copy()
-    z[:n_fitted][is_lost] = starting_point(problem.space)[:n_fitted][is_lost]
-    try:
-        point, converged = _descend(problem, z)
-        return reweight(problem, point.z, converged)
-    except ResolutionError:
-        return solution
+    fitted = solution.problem.space.variables[: solution.problem.space.n_fitted]
+    far = [i for i, each in enumerate(fitted) if not each.scale and abs(solution.z[i]) > _FAR]
+    return [i for i in far if _variances(solution)[i] > 1]
+
+
+def without_runaways(solution: Solution) -> Solution:
+    """Another fit, with any value that has run away back at its start."""
+    return solve(solution.problem, FULL, solution) if _runaways(solution) else solution
 
 
 def holding_weak_inputs(solution: Solution) -> Solution:
