@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import lmfit
 import numpy as np
 from lmfit.minimizer import AbortFitException
+from scipy.linalg.lapack import dgeqrf
 
 from ...core import Array, ResolutionError
 from .._objective.noise import fitting_prior
@@ -55,13 +56,13 @@ def linearise(problem: Problem, z: Array, blocks: list[Block], weights: Weights)
     parts = []
     for term, block, w in zip(problem.terms, blocks, weights, strict=True):
         own = [index for index in space.columns[term.group] if index < space.n_moved]
-        rows = np.column_stack([block.jacobian[:, own], block.residual]) * w[:, None]
-        if len(own) < space.n_moved:
-            # A few rows have the same χ², gradient and curvature. With all of them, the cost of a
-            # step would grow as the cube of the number of runs that have variables of their own.
-            short = np.linalg.qr(rows, mode="r")
-            rows = np.zeros((len(short), space.n_moved + 1))
-            rows[:, [*own, -1]] = short
+        whole = np.empty((len(w), len(own) + 1), order="F")
+        whole[:, :-1], whole[:, -1] = block.jacobian[:, own], block.residual
+        # A few rows have the same χ², gradient and curvature. With all of them, the cost of a
+        # step would grow as the cube of the number of runs that have variables of their own.
+        short = np.triu(dgeqrf(whole * w[:, None])[0][: len(own) + 1])
+        rows = np.zeros((len(short), space.n_moved + 1))
+        rows[:, [*own, -1]] = short
         parts.append(rows)
     table = np.vstack([*parts, np.column_stack([prior, prior @ z[: space.n_moved]])])
     return Point(z, blocks, table[:, -1].copy(), table[:, :-1].copy())
