@@ -97,7 +97,11 @@ class Examination:
                     continue
                 # Derivatives need fewer digits than differences do.
                 probes, fewer_digits = (names, 2.0) if names else ([f"{BENCH}.duty"], 0.0)
-                problem = Problem([moved_to(measurement, sample)], probes, fewer_digits)
+                moved = moved_to(measurement, sample)
+                same = [
+                    self.terms[n].copy(0) for n in numbers if moved.datasets == measurement.datasets
+                ]
+                problem = Problem([moved], probes, fewer_digits, same)
                 for place, term in problem.waveforms.items():
                     term.delay = self.solution.blocks[numbers[place]].delay
                 blocks = problem.evaluate(problem.space.origin())

@@ -46,17 +46,18 @@ def _detector(term: Term, sampling: Sampling, bench: BenchNumbers, by: BenchNumb
 
 
 class Problem:
-    """Measurements that are fitted together."""
+    """Measurements that are fitted together. Their `terms` may be given, which saves time."""
 
     def __init__(
         self,
         measurements: Sequence[Measurement],
         probes: Iterable[str] = (),
         fewer_digits: float = 0,
+        terms: Iterable[Term] = (),
     ) -> None:
         self.measurements = tuple(measurements)
         self.space = Space(measurements, probes)
-        self.terms = [
+        self.terms = list(terms) or [
             term
             for group, measurement in enumerate(measurements)
             for dataset in measurement.datasets

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
@@ -150,6 +151,12 @@ class Term(ABC):
     def of(cls, dataset: Any, group: int) -> list[Self]:
         """The terms of a dataset in the measurement numbered `group`."""
         return [cls(dataset, group)]
+
+    def copy(self, group: int) -> Self:
+        """The same term, for another problem."""
+        other = copy(self)
+        other.group = group
+        return other
 
     @staticmethod
     @abstractmethod

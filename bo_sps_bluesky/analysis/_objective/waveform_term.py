@@ -119,7 +119,7 @@ class WaveformTerm(Term):
 
     def allow_for(self, options: FitOptions) -> None:
         """Fit the leak, the ramp and the mains lines that the sample's options name."""
-        self.nuisances += [LEAK] if options.leak else []
+        self.nuisances = [LEAK] if options.leak else []
         self.nuisances += [RAMP] if options.ramp else []
         self.nuisances += mains_columns(options.mains or (), self.dataset.frequency)
 
