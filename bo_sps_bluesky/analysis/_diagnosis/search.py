@@ -162,6 +162,7 @@ class _Round:
             return
         if is_linear := all(each.is_linear for each in new):
             yield self.current.solution, GLANCE
+        # The first start may have led to a new leader by now.
         if (elsewhere or not is_linear) and has_misfit(self.leader.solution):
             yield None, ROUGH
 

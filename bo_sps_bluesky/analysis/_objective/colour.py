@@ -52,7 +52,7 @@ def colours(terms: list[Term], blocks: list[Block], sharing: list[float]) -> lis
         pooled = Spectrum(together, 0, _KINDS, sum(1 / sharing[n] for n in numbers))
         is_seen = pooled.gain > _SIGNIFICANT
         for n in numbers:
-            power, shape = powers[n], 1 + pooled.expected if is_seen else 1.0
+            power, shape = powers[n], (1 + pooled.expected) if is_seen else 1.0
             gain = np.sum(np.log(power.mean() / np.mean(power / shape) / shape))
             own = Spectrum(power, 0, _KINDS, 1 / sharing[n])
             if own.gain - gain / sharing[n] > (cost := -2 * math.log(terms[n].misfit_odds)):
