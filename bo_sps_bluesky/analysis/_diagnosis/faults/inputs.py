@@ -3,7 +3,7 @@
 import math
 
 from ....physics import Layer
-from ....physics.internal import NEAR_ROOM, ROOM_TEMPERATURE
+from ....physics.internal import BENCH, NEAR_ROOM, ROOM_TEMPERATURE
 from ..._inference.estimates import Findings
 from ..changes import also_fitting
 from ..examination import Examination, positive_inputs
@@ -19,7 +19,11 @@ class Inputs(Fault):
             owner, _, key = name.rpartition(".")
             words = f"The data disagree with the inputs: they prefer another value of {name}."
             signature, apply = [fit.shapes(name, 0.3)], also_fitting({key: None}, owner)
-            yield Hypothesis(self, signature, apply, words, f"another {name}", is_assumption=False)
+            doubt = "The bench is not as it was calibrated." if owner == BENCH else ""
+            detail = f"another {name}"
+            yield Hypothesis(
+                self, signature, apply, words, detail, is_assumption=False, doubt=doubt
+            )
 
     def notices(self, fit: Examination, findings: Findings) -> Notices:
         """A heat capacity hardly depends on how a specimen was made, so a fitted one is a test."""
