@@ -18,12 +18,11 @@ from .._combinations import about_combinations, combinations_of
 from .._inference.estimates import Findings, assess
 from .._inference.quantities import Quantity, quantities
 from .._inference.warnings import about_undetermined
-from .._objective.noise import Noise
+from .._objective.noise import Noise, uniform_weights
 from .._objective.problem import Problem
 from .._objective.space import Space
 from .._objective.terms import Block
 from .._objective.threads import single_threaded
-from .._objective.weights import uniform_weights
 from .._report.tables import as_text, main_source, plain, table_of
 from .._results.estimate import Estimate, estimates_to_dict
 from .._solver.solve import Solution, holding_weak_inputs, starting_point

@@ -15,8 +15,8 @@ import numpy as np
 
 from ...core import BoSpsError, InputError, suggest
 from .._inference.cutoffs import DECISIVE, NEGLIGIBLE
+from .._objective.noise import loss_weights
 from .._objective.problem import Problem
-from .._objective.weights import loss_weights
 from .._solver.minimise import BRIEF, FIRST, FULL, GLANCE, ROUGH, TRIAL, Effort
 from .._solver.solve import (
     Solution,

@@ -10,10 +10,9 @@ from lmfit.minimizer import AbortFitException
 from scipy.linalg.lapack import dgeqrf
 
 from ...core import Array, ResolutionError
-from .._objective.noise import fitting_prior
+from .._objective.noise import Weights, fitting_prior
 from .._objective.problem import Problem
 from .._objective.terms import Block
-from .._objective.weights import Weights
 
 MAX_EVALUATIONS = 150
 _CONVERGED = 1e-3  # of χ²: within 0.03 σ of the minimum

@@ -7,12 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...core import Array, ResolutionError
-from .._objective.noise import Noise, estimate_noise
+from .._objective.noise import Noise, Weights, estimate_noise, loss_weights, uniform_weights
 from .._objective.nuisances import LEAK
 from .._objective.problem import Problem
 from .._objective.space import ANGLES, DIAGONALS_OF, ZEROS, Space
 from .._objective.terms import Block
-from .._objective.weights import Weights, loss_weights, uniform_weights
 from .minimise import FULL, ROUGH, TRIAL, Effort, Point, is_converged, linearise, minimise
 from .symmetry import is_allowed, mirror_images
 
