@@ -197,7 +197,8 @@ class WaveformTerm(Term):
         delay = int(np.argmax(explained)) / count
         # At 50 % a negative gain is the same as half a period's delay: take the shorter delay.
         is_ambiguous = duty == 0.5
-        if self.pump:  # noise can outweigh a slight asymmetry, and no cable delays a slow pump so
+        # Noise can hide a record's slight asymmetry, and no cable is as long as a slow period.
+        if self.pump:
             is_ambiguous = self.pump.is_symmetric and self.dataset.frequency < _SLOW
         span = 0.5 if is_ambiguous else 1.0
         return (delay + span / 2) % span - span / 2
@@ -346,17 +347,19 @@ class WaveformTerm(Term):
         return part / _SMALL_MISFIT, f"{100 * part:.2g} % of the swing"
 
     def noise_power(self, residual: Array) -> Array:
-        """That of the even harmonics, twice each, if the duty cycle is 50 %."""
+        """At a duty cycle of 50 %: the power of each even harmonic, for its cosine and its sine."""
         count = min(self.bins.count, 16 * len(residual))
         if not (self.pump.is_symmetric if self.pump else abs(self.duty - 0.5) <= 0.02):
             return np.empty(0)
         # An empty bin is left at zero, since interpolation would remove fast noise.
         index = self.bins.index if self.bins.is_regular else (self.abscissa * count).astype(int)
-        even, ramp = (
-            np.fft.rfft(np.bincount(index % count, each, count))[2::2]
-            for each in (residual, self.abscissa - self.abscissa.mean())
-        )
-        if RAMP in self.nuisances:  # fitted to an odd misfit, it adds even harmonics of its own
+
+        def even_harmonics(values: Array) -> Complex:
+            return np.fft.rfft(np.bincount(index % count, values, count))[2::2]
+
+        even = even_harmonics(residual)
+        if RAMP in self.nuisances:  # a ramp that is fitted to an odd misfit adds even harmonics
+            ramp = even_harmonics(self.abscissa - self.abscissa.mean())
             even -= ramp * np.vdot(ramp, even).real / np.vdot(ramp, ramp).real
         return np.repeat(np.abs(even) ** 2 / len(residual), 2)
 
