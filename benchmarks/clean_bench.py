@@ -36,7 +36,7 @@ SAMPLES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
 
 
 def documents(name: str, seed: int) -> list[Any]:
-    """Of one measurement, whose true inputs are drawn from their uncertainties."""
+    """The documents of one measurement, whose true inputs are drawn from their uncertainties."""
     true, start = SAMPLES[name]
     truth = Sample(layer=[FILM, {"name": name, **true}])
     told = Sample(layer=[FILM | TOLD, {"name": name, **true, **start}])

@@ -48,7 +48,7 @@ class Examination:
         # A short dataset must still be able to gain enough for a trial.
         reach = np.maximum(2, 10 / np.sqrt([len(term.data) for term in self.terms]))
         noise = np.maximum(solution.noise.sharp, solution.noise.rms / reach)
-        # With no prior, a value that has run away would seem able to imitate a fault.
+        # With no prior, a value on a plateau of χ² would seem able to imitate a fault.
         self.linear = Linearised(solution, np.where(is_misfit, noise, solution.noise.random), 1.0)
         self.has_even_harmonics = any(each.is_correlated for each in solution.noise.terms)
         """They count as correlated noise, which hides from first order a fault that has them."""
@@ -98,10 +98,9 @@ class Examination:
                 # Derivatives need fewer digits than differences do.
                 probes, fewer_digits = (names, 2.0) if names else ([f"{BENCH}.duty"], 0.0)
                 moved = moved_to(measurement, sample)
-                same = [
-                    self.terms[n].copy(0) for n in numbers if moved.datasets == measurement.datasets
-                ]
-                problem = Problem([moved], probes, fewer_digits, same)
+                is_same = moved.datasets == measurement.datasets  # a duty cycle may have changed
+                terms = [self.terms[n].copy(0) for n in numbers] if is_same else []
+                problem = Problem([moved], probes, fewer_digits, terms)
                 for place, term in problem.waveforms.items():
                     term.delay = self.solution.blocks[numbers[place]].delay
                 blocks = problem.evaluate(problem.space.origin())

@@ -21,11 +21,11 @@ from .._solver.minimise import BRIEF, FIRST, FULL, GLANCE, ROUGH, TRIAL, Effort
 from .._solver.solve import (
     Solution,
     continued,
+    restarted_off_plateau,
     search_tilt_directions,
     search_widely,
     settled,
     solve,
-    without_runaways,
 )
 from .asymmetry import is_rather_a_tilt, with_hidden_zero_fitted
 from .changes import Measurements, with_options
@@ -154,11 +154,13 @@ class _Round:
         self._waiting: list[Explanation] = []
 
     def _starts(self, new: set[Hypothesis]) -> Iterator[tuple[Solution | None, Effort]]:
-        """None stands for the user's values, since a fault may have led the fit far away."""
+        """Where to start a trial. None means the user's values, which no fault has biased."""
         elsewhere = {each.fault for each in new if each.has_other_minima}
         if not has_misfit(self.leader.solution):
             may_tie = any(each.fault in elsewhere for each in self.leader.costs)
-            yield from [(self.leader.solution, BRIEF), (None, ROUGH)][: 1 + may_tie]
+            yield self.leader.solution, BRIEF
+            if may_tie:
+                yield None, ROUGH
             return
         if is_linear := all(each.is_linear for each in new):
             yield self.current.solution, GLANCE
@@ -171,22 +173,26 @@ class _Round:
         for near, effort in self._starts(costs.keys() - self.current.costs):
             with suppress(BoSpsError):
                 fit = _explained(self.given, costs, near, effort)
-                (self._waiting.append if has_misfit(fit.solution) else self._finish)(fit)
+                if has_misfit(fit.solution):
+                    self._waiting.append(fit)
+                else:
+                    self._finish(fit)
 
     def _finish(self, fit: Explanation) -> None:
         part = _WORTH_A_FIT if has_misfit(self.leader.solution) else NEGLIGIBLE
         if fit.score - self.leader.score - DECISIVE < part * (self.current.score - fit.score):
             with suppress(BoSpsError):
                 fit = fit.improved(TRIAL)
-        is_larger = len(fit.costs) > len(self.current.costs)
-        most = is_larger * _MOST_LEFT * _excess(self.current.solution) or math.inf
+        before = _excess(self.current.solution)
+        must_reduce = len(fit.costs) > len(self.current.costs) and before > 0
+        most = _MOST_LEFT * before if must_reduce else math.inf
         is_plausible = all(each.fault.is_plausible(fit.solution) for each in fit.costs)
         if is_plausible and _excess(fit.solution) <= most:
             self._found.append(fit)
             self.leader = min(self.leader, fit, key=_by_score)
 
     def finish(self) -> list[Explanation]:
-        """Those that are physically possible, and remove a good part of a misfit."""
+        """The explanations that are physically possible, and remove enough of a misfit."""
         for fit in sorted(self._waiting, key=_by_score):
             self._finish(fit)
         return self._found
@@ -195,7 +201,8 @@ class _Round:
 def _with_one_more(
     given: Measurements, current: Explanation, candidates: list[_Candidate]
 ) -> list[Explanation]:
-    trials, needed = _Round(given, current), 0.0  # to compete with one that has removed the misfit
+    trials = _Round(given, current)
+    needed = 0.0  # the gain that can compete with a hypothesis that has removed the misfit
     for gain, cost, each, _ in candidates:
         if gain >= needed:
             trials.begin(current.costs | {each: cost})
@@ -208,12 +215,13 @@ def _first_fit(given: Measurements) -> Explanation:
     first = Explanation({}, solve(Problem(given), FIRST), FIRST)
     first = first if has_misfit(first.solution) else first.improved()
     first = replace(first, solution=search_tilt_directions(first.solution))
-    return min(first, replace(first, solution=without_runaways(first.solution)), key=_by_score)
+    return min(first, replace(first, solution=restarted_off_plateau(first.solution)), key=_by_score)
 
 
 def _search(given: Measurements) -> tuple[list[Explanation], Examination]:
     """Every explanation that was tried, the best first."""
-    faults, tried, searched = _faults_for(given), [best := _first_fit(given)], []
+    faults, best = _faults_for(given), _first_fit(given)
+    tried, searched = [best], []
     while True:
         fit, before = Examination(best.solution, NEUTRAL), best
         tried += _with_one_more(given, best, _candidates(fit, faults))

@@ -174,7 +174,7 @@ def _failures(solution: Solution) -> Iterator[Diagnosis]:
     for term, block, noise in zip(
         problem.terms, solution.blocks, solution.noise.terms, strict=True
     ):
-        for complaint in term.complaints(block, noise.rms, noise.is_misfit or noise.is_correlated):
+        for complaint in term.complaints(block, noise.rms, noise.has_structure):
             yield Diagnosis("unexplained", complaint, [term.name])
 
 

@@ -84,7 +84,7 @@ def _interval(solution: Solution, index: int, width: float) -> tuple[float, floa
 
 
 def _tilt_interval(solution: Solution, index: int, covariance: Array) -> tuple[float, float]:
-    """One face's invariants have normal errors, so θ is solved for at each end of theirs.
+    """Solve for θ at both ends of the 2σ of one face's invariants, whose errors are normal.
 
     The valley of χ² is too curved for a profile. If no θ gives the end nearer to 0, that end is 0.
     """
@@ -115,12 +115,15 @@ def add_intervals(solution: Solution, findings: Findings) -> None:
         with suppress(ResolutionError, np.linalg.LinAlgError):
             if variable.key == "theta" and hides_sign:
                 low, high = _tilt_interval(solution, index, findings.errors.covariance)
-            elif not variable.scale and space.n_moved == space.n_uncertain:  # else χ² lacks inputs
+            # A profile needs a χ² that includes the inputs' errors.
+            elif not variable.scale and space.n_moved == space.n_uncertain:
                 low, high = _interval(solution, index, found.uncertainty / found.value)
         if not low < found.value < high:
             continue
-        # A tilt that may be 0 must not be quoted as if it could not.
-        factor = max((high - low) / 2, (low * high == 0) * abs(found.value)) / found.uncertainty
+        width = (high - low) / 2
+        if 0 in (low, high):  # the ± must then reach 0 as well
+            width = max(width, abs(found.value))
+        factor = width / found.uncertainty
         for name in [n for n, each in findings.parameters.items() if each == found]:  # with ties
             if not variable.scale and (low == 0 or high == math.inf):
                 findings.withdraw(name, "open")

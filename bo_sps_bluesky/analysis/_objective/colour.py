@@ -23,7 +23,7 @@ class Colour(NamedTuple):
     """How a term's noise differs from white noise."""
 
     variances: Array
-    """Of each mode, over that of the fastest."""
+    """The variance of each mode, divided by that of the white noise."""
     cost: float
     """The penalty for it in the score."""
 
@@ -36,10 +36,10 @@ def _colour(even: Spectrum, count: int, cost: float) -> Colour:
 
 
 def colours(terms: list[Term], blocks: list[Block], sharing: list[float]) -> list[Colour | None]:
-    """That of each term, or None if its noise is white.
+    """The colour of each term's noise, or None if that noise is white.
 
     Weak noise may not show in one waveform, so a run's waveforms of one frequency are pooled.
-    One with other noise, such as a drifting baseline, gets its own spectrum.
+    A waveform with other noise, such as a drifting baseline, gets its own spectrum.
     """
     powers, pools = {}, defaultdict(list)
     found: list[Colour | None] = [None] * len(terms)

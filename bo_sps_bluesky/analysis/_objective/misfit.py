@@ -92,6 +92,6 @@ class Spectrum:
 
     @cached_property
     def expected(self) -> Array:
-        """The same over `white`, averaged over all spectra by their likelihood."""
+        """The ratio of `excess` to `white`, averaged over all spectra by their likelihood."""
         chances = np.exp((self._gains - self._gains.max()) / 2) * self._whites
         return _SIZES @ chances @ self._forms() / chances.sum()

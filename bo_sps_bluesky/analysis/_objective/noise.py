@@ -21,7 +21,7 @@ LOOSE_PRIOR = 0.03
 """One over the width, in z, of a prior that only holds what the data leave wholly free."""
 _STIFF = 1e5
 _INFORMATIVE = 6  # the mode of the third harmonic. The gain and the delay take up the first
-_LOUD = 4.0  # in the variance. Noise is called correlated if that has doubled its effect
+_CORRELATED = 4.0  # in the variance. Noise is called correlated if that has doubled its effect
 _LINEAR_PRIOR = 2.0  # a step longer than 1/2 is no longer linear
 
 
@@ -45,7 +45,7 @@ class TermNoise(NamedTuple):
     """-2 ln(evidence) of the residual, up to a constant of the data."""
 
     @property
-    def loudness(self) -> float:
+    def colour_factor(self) -> float:
         """The noise's variance in the modes that inform a fit, over its mean variance."""
         return (
             1.0 if self.colour is None else max(self.colour[_INFORMATIVE] / self.colour.mean(), 1)
@@ -53,16 +53,20 @@ class TermNoise(NamedTuple):
 
     @property
     def is_correlated(self) -> bool:
-        return self.loudness > _LOUD
+        return self.colour_factor > _CORRELATED
 
     @property
     def is_misfit(self) -> bool:
         return self.excess is not None
 
     @property
+    def has_structure(self) -> bool:
+        return self.is_misfit or self.is_correlated
+
+    @property
     def widening(self) -> float:
         """The variance of the slow modes over that of white noise of the same rms."""
-        return self.loudness + (0.0 if self.excess is None else self.excess[0] / self.rms**2)
+        return self.colour_factor + (0.0 if self.excess is None else self.excess[0] / self.rms**2)
 
     def scatter(self, reach: Array) -> tuple[Array, Array]:
         """The covariances that the noise and the misfit give to `reach.T @ data`."""
@@ -113,12 +117,12 @@ class Noise:
 
     @property
     def is_white(self) -> bool:
-        return not any(each.is_misfit or each.is_correlated for each in self.terms)
+        return not any(each.has_structure for each in self.terms)
 
     @property
     def random(self) -> Array:
         """The rms of white noise with the same effect as each residual, if all of it were noise."""
-        return self.rms * np.sqrt([each.loudness * each.sharing for each in self.terms])
+        return self.rms * np.sqrt([each.colour_factor * each.sharing for each in self.terms])
 
     @property
     def sharp(self) -> Array:
@@ -132,7 +136,7 @@ class Noise:
         One factor serves all terms. With its own, a term that fits badly would lose its weight,
         the fit would move away from it, and the others would look perfect.
         """
-        return self.random * math.sqrt(np.mean([t.widening / t.loudness for t in self.terms]))
+        return self.random * math.sqrt(np.mean([t.widening / t.colour_factor for t in self.terms]))
 
 
 def prior_precision(problem: Problem, count: int, loose: float = LOOSE_PRIOR) -> Array:

@@ -17,7 +17,7 @@ from .symmetry import is_allowed, mirror_images
 
 _RESTARTS = 8
 _VISIBLE = 6.0  # in χ². The data may determine a combination of inputs, but no single one
-_FAR = 1.5  # in z: so far from its start, a value may have run away
+_FAR = 1.5  # in z: so far from its start, a value may be on a plateau of χ²
 _LINEAR_STEP = 0.1  # in z
 
 
@@ -149,12 +149,15 @@ def reweight(
 
 
 def carried_over(solution: Solution, space: Space, z: Array) -> Array:
-    """A point of another space: a solution's values for what both fit, and those of z elsewhere."""
-    old, lost = solution.problem.space, _runaways(solution)
+    """A point of another space: a solution's values for what both fit, and those of z elsewhere.
+
+    A value on a plateau is not carried over, because a fit could not move it from there.
+    """
+    old, stuck = solution.problem.space, _on_plateau(solution)
     known = {
         (v.label, v.start): solution.z[i]
         for i, v in enumerate(old.variables[: old.n_moved])
-        if i not in lost
+        if i not in stuck
     }
     moved = zip(space.variables[: space.n_moved], z, strict=False)
     return np.array([*(known.get((v.label, v.start), x) for v, x in moved), *z[space.n_moved :]])
@@ -168,7 +171,7 @@ def solve(problem: Problem, effort: Effort = FULL, near: Solution | None = None)
         point, converged = _descend(problem, z, effort)
     except ResolutionError:  # the nudge may have crossed the edge of what is possible
         point, converged = _descend(problem, z := problem.space.origin(), effort)
-    # A first evaluation does not yet know how many digits a faint signal needs.
+    # A first evaluation may have too few digits for a faint signal, so it is not reused.
     known = None if np.array_equal(point.z, z) else _reusable(point)
     return _with_leaks_of_one_sign(reweight(problem, point.z, converged, effort, known), effort)
 
@@ -207,19 +210,22 @@ def _variances(solution: Solution) -> Array:
     return np.diag(np.linalg.pinv(jacobian.T @ jacobian, 1e-15, hermitian=True))
 
 
-def _runaways(solution: Solution) -> list[int]:
-    """The places in z of the fitted values that have gone far, and no longer matter there.
+def _on_plateau(solution: Solution) -> list[int]:
+    """The places in z of the fitted values that have moved far, to where χ² is flat.
 
-    A conductance can rise without end to make up for another error, and then cannot return.
+    A conductance can rise without limit to compensate for another error, and then cannot return.
     """
     fitted = solution.problem.space.variables[: solution.problem.space.n_fitted]
     far = [i for i, each in enumerate(fitted) if not each.scale and abs(solution.z[i]) > _FAR]
-    return [i for i in far if _variances(solution)[i] > 1]
+    if not far:
+        return []
+    variances = _variances(solution)
+    return [i for i in far if variances[i] > 1]
 
 
-def without_runaways(solution: Solution) -> Solution:
-    """Another fit, with any value that has run away back at its start."""
-    return solve(solution.problem, FULL, solution) if _runaways(solution) else solution
+def restarted_off_plateau(solution: Solution) -> Solution:
+    """Another fit, in which each value on a plateau starts again from the value given."""
+    return solve(solution.problem, FULL, solution) if _on_plateau(solution) else solution
 
 
 def holding_weak_inputs(solution: Solution) -> Solution:

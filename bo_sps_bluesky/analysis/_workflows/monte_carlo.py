@@ -176,9 +176,7 @@ def monte_carlo(
         if estimate.unit == "degree":  # an axis is the same after half a turn
             misses = (misses + 90) % 180 - 90
         samples[name] = values = estimate.value + misses + choices * result.spread.get(name, 0) / 2
-        low, high = np.percentile(values, _TWO_SIGMA).tolist()
-        mean, width, ends = float(values.mean()), 2 * float(values.std(ddof=1)), (low, high)
-        parameters[name] = Estimate(
-            mean, width, estimate.unit, interval=estimate.interval and ends, name=name
-        )
+        ends = tuple(np.percentile(values, _TWO_SIGMA).tolist()) if estimate.interval else None
+        mean, width = float(values.mean()), 2 * float(values.std(ddof=1))
+        parameters[name] = Estimate(mean, width, estimate.unit, interval=ends, name=name)
     return MonteCarloResult(parameters, samples, draws - len(refits), result)

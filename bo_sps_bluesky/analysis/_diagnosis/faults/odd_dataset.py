@@ -47,10 +47,10 @@ def _other_offsets(dataset: Dataset) -> Iterator[tuple[str, tuple[float, float],
         ("the other sign of x or of y", (x, -y), FAULT_ODDS / (4 if x * y > 0 else 2), True),
         ("x and y exchanged", (y, x), FAULT_ODDS / 2, False),
     ]
-    for other in others:
-        if min(math.dist(other[1], each) for each in seen) > NEGLIGIBLE * min(dataset.spot):
-            seen.append(other[1])
-            yield other
+    for words, offset, odds, is_mirrored in others:
+        if min(math.dist(offset, each) for each in seen) > NEGLIGIBLE * min(dataset.spot):
+            seen.append(offset)
+            yield words, offset, odds, is_mirrored
 
 
 def _without(solution: Solution, number: int) -> Solution | None:
