@@ -19,14 +19,14 @@ def background_groups(steps: Sequence[Step]) -> list[int]:
     firsts: dict[int, Setting] = {}
     groups = []
     for number, setting in enumerate(map(setting_of, steps)):
-        alike = (n for n, first in firsts.items() if first.matches(setting, "distance", PLANNED))
+        alike = (n for n, first in firsts.items() if first.matches(setting, share=PLANNED))
         groups.append(next(alike, number))
         firsts.setdefault(groups[-1], setting)
     return groups
 
 
 class Taken(NamedTuple):
-    """A waveform, its position among a run's events, and the pump's power in W."""
+    """A waveform, how many waveforms the run had before it, and the pump's power in W."""
 
     waveform: Waveform
     order: int
@@ -40,7 +40,7 @@ class Taken(NamedTuple):
 
 
 def _is_alike(lit: Taken, dark: Taken) -> bool:
-    """Stray light follows the pump's frequency, power and path, and not the offset's direction."""
+    """Stray light follows the pump's frequency, power and path, and the offset's length."""
     a, b = lit.waveform.time, dark.waveform.time
     return (
         lit.setting.matches(dark.setting, "distance")
@@ -50,9 +50,14 @@ def _is_alike(lit: Taken, dark: Taken) -> bool:
 
 
 def with_background(lit: Taken, backgrounds: Sequence[Taken]) -> Waveform:
-    """The waveform with the next background of its setting, or else the last before it."""
+    """The waveform with the next backgrounds of its setting, or else the last before it.
+
+    Those that were taken together are averaged over the offset's directions. If the zero is off,
+    any one direction has more or less stray light than the others.
+    """
     alike = [dark for dark in backgrounds if _is_alike(lit, dark)]
     if not alike:
         return lit.waveform
-    dark = min(alike, key=lambda each: (each.order < lit.order, abs(each.order - lit.order)))
-    return replace(lit.waveform, background=dark.waveform.signal)
+    nearest = min(alike, key=lambda each: (each.order <= lit.order, abs(each.order - lit.order)))
+    signals = [each.waveform.signal for each in alike if each.order == nearest.order]
+    return replace(lit.waveform, background=np.ma.masked_invalid(signals).mean(0).filled(np.nan))

@@ -1,5 +1,6 @@
 """Building a measurement from a run's header and events."""
 
+from bisect import bisect_left
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -50,10 +51,12 @@ def _datasets(events: list[Event], header: RunHeader, name: str) -> tuple[list[D
         except InputError as error:
             raise InputError(f"{name}: {called}: {error}") from None
 
-    def taken(waveform: Waveform, place: int) -> Taken:
-        return Taken(waveform, place, events[place][1].get(Keys.PUMP_POWER, 0.0))
-
     dark = [place for place, (stream, _) in enumerate(events) if stream == Streams.BACKGROUNDS]
+
+    def taken(waveform: Waveform, place: int) -> Taken:
+        power = events[place][1].get(Keys.PUMP_POWER, 0.0)
+        return Taken(waveform, place - bisect_left(dark, place), power)
+
     backgrounds = [taken(read(place, f"background {n}"), place) for n, place in enumerate(dark, 1)]
     backgrounds = [each for each in backgrounds if not _is_empty(each.waveform)]
     datasets: list[Any] = []

@@ -23,7 +23,7 @@ def test_default_run_has_a_background_for_each_waveform_at_one_switch_of_the_pro
     rig = Rig(faults=LEAKY, noise=0)
     count = switchings(rig)
     rig.RE(measure_tensor(rig.bench, GUESS))
-    assert (len(rig.waveforms), len(rig.stream("background")), count()) == (10, 4, 2)
+    assert (len(rig.waveforms), len(rig.stream("background")), count()) == (10, 9, 2)
     assert [event["step"] for event in rig.waveforms] == list(range(10))
     lit, dark = (sum(e["pwa_duration"] for e in rig.stream(s)) for s in ("primary", "background"))
     assert dark == pytest.approx(0.6 * lit, rel=0.01)
@@ -86,8 +86,22 @@ def test_bench_with_no_switch_for_the_probe_and_a_fixed_power_says_what_was_left
 
 
 def test_offsets_that_only_round_differently_share_a_background():
-    offsets = [(40.049e-6, 0), (0, 40.051e-6), (41e-6, 0)]
+    offsets = [(40.049e-6, 0), (40.051e-6, 0), (41e-6, 0)]
     steps = [{"frequency": 100, "spot": 8e-6, "offset": each, "power": 0.01} for each in offsets]
     rig = Rig()
     rig.RE(measure_tensor(rig.bench, GUESS, {"step": steps}))
     assert len(rig.stream("background")) == 2
+
+
+def test_background_is_the_mean_stray_light_of_opposite_offsets_when_the_zero_is_off():
+    """At +x alone, a zero that is off by 3 µm changes the stray light by 2.4 %."""
+    offsets = [(40e-6, 0), (-40e-6, 0)]
+    steps = [{"frequency": 100, "spot": 8e-6, "offset": each, "power": 0.01} for each in offsets]
+    swings = []
+    for zero in (0, 3e-6):
+        rig = Rig(faults=Faults(leak=1e-4, zero=(zero, 0)), noise=0)
+        rig.RE(measure_tensor(rig.bench, GUESS, {"step": steps}))
+        first, second = measurement_from_documents(rig.documents).datasets
+        np.testing.assert_array_equal(first.background, second.background)
+        swings.append(np.ptp(first.background))
+    assert swings[1] == pytest.approx(swings[0], rel=0.005)
