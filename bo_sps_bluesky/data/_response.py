@@ -30,6 +30,11 @@ def _as_pairs(values: Complex) -> list[list[float]]:
     return [[round(each.real, 7), round(each.imag, 7)] for each in values.tolist()]
 
 
+def _table(gains: dict[float, complex]) -> tuple[list[float], list[list[float]]]:
+    frequencies = sorted(gains)
+    return frequencies, _as_pairs(np.array([gains[each] for each in frequencies]))
+
+
 def _interpolated(known: Array, pairs: object, wanted: Array) -> Complex:
     from scipy.interpolate import CubicSpline
 
@@ -125,7 +130,8 @@ class Response(Finding):
         ----------
         ladder : sequence of float
             Their frequencies in Hz, in increasing order. The gain is found from the highest, a
-            third of it, a ninth of it, and so on. Any others contribute only their even harmonics.
+            third of it, a ninth of it, and so on, and from the lowest of any others. The rest
+            contribute only their even harmonics.
         records : sequence of ndarray
             One period of each, on equally spaced bins and at a duty cycle of 0.5.
 
@@ -151,8 +157,11 @@ class Response(Finding):
                 continue
             gains |= dict(zip((hertz * kept).tolist(), ratios[kept], strict=True))
             found[hertz], above = ratios, hertz
-        frequencies = sorted(gains)
-        transfer = _as_pairs(np.array([gains[each] for each in frequencies]))
+        # Without one more point in its lowest interval, the spline would amplify the noise there.
+        if (lowest := min(between, default=math.inf)) < RUNG * min(gains):
+            third = complex(_gain(*_table(gains), RUNG * lowest))
+            gains[lowest] = _matched(between[lowest], RUNG, third)[1]
+        frequencies, transfer = _table(gains)
         for hertz, ratios in between.items():
             found[hertz] = _matched(ratios, 1, complex(_gain(frequencies, transfer, hertz)))
         noise = float(np.median([_noise_of(volts) for volts in records]))

@@ -61,3 +61,14 @@ def test_noise_of_the_response_is_counted_and_makes_no_even_harmonics():
     given = Waveform(frequency=3e3, spot=8e-6, time=np.arange(1024) / 1024, signal=square)
     (completed,), _ = with_response([given], Sample(layer=[{"material": "silicon"}]), response)
     assert 1e-3 < completed.pump_noise < 3e-3
+
+
+def test_gain_between_the_lowest_records_is_not_noisier_than_elsewhere():
+    """An error of 0.03 % at 10 Hz shifts a polymer's diffusivity by 0.5 %."""
+    rng, square, errors = np.random.default_rng(0), np.repeat([1.0, 0], 512), []
+    for _ in range(20):
+        response = Response.from_records(LADDER, square + rng.normal(0, 2e-4, (len(LADDER), 1024)))
+        hertz = np.array([np.geomspace(6, 16, 10), np.geomspace(60, 6000, 10)])
+        errors.append(np.abs(response.gain(hertz) / response.gain(3 * hertz) - 1))
+    lowest, others = np.sqrt(np.mean(np.square(errors), axis=(0, 2)))
+    assert lowest < others
