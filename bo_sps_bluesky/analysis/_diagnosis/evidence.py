@@ -65,10 +65,10 @@ class Linearised:
     def __init__(self, solution: Solution, noise: Array, loose: float = LOOSE_PRIOR) -> None:
         self.solution, self._noise, space = solution, noise, solution.problem.space
         pairs = list(zip(solution.blocks, noise, strict=True))
-        self._jacobians = [block.jacobian[:, : space.n_uncertain] / rms for block, rms in pairs]
+        jacobians = [block.jacobian[:, : space.n_uncertain] / rms for block, rms in pairs]
         self._residuals = [block.residual / rms for block, rms in pairs]
-        self._grams = np.array([jacobian.T @ jacobian for jacobian in self._jacobians])
-        self._scores = np.array(list(map(np.dot, self._residuals, self._jacobians)))
+        self._grams = np.array([jacobian.T @ jacobian for jacobian in jacobians])
+        self._scores = np.array(list(map(np.dot, self._residuals, jacobians)))
         prior = prior_precision(solution.problem, space.n_uncertain, loose)
         self._precision = self._grams.sum(axis=0) + prior
         pulls = solution.z[space.n_fitted : space.n_uncertain]
@@ -76,8 +76,13 @@ class Linearised:
         self._covariance = _inverse(self._precision)
         point = linearise(solution.problem, solution.z, solution.blocks, solution.weights)
         self._as_fitted = _inverse(point.jacobian.T @ point.jacobian)
-        weighted = zip(solution.blocks, solution.weights, strict=True)
-        self._pulls = [b.jacobian[:, : space.n_moved].T * weights**2 for b, weights in weighted]
+        # All that a term's shapes are multiplied by. One product is much faster than three.
+        self._factors = [
+            np.column_stack([j / rms, -r / rms, b.jacobian[:, : space.n_moved] * w[:, None] ** 2])
+            for (b, rms), j, r, w in zip(
+                pairs, jacobians, self._residuals, solution.weights, strict=True
+            )
+        ]
 
     def test(self, signature: Signature) -> Evidence:
         """The evidence for a fault."""
@@ -85,18 +90,15 @@ class Linearised:
         for amplitude, shapes in enumerate(signature):
             for number, shape in shapes.items():
                 by_term[number][amplitude] = shape
-        count, n_moved = len(signature), len(self._as_fitted)
-        gram, score = np.zeros((count, count)), np.zeros(count)
-        overlap, pull = np.zeros((len(self._score), count)), np.zeros((n_moved, count))
+        count, n_uncertain = len(signature), len(self._score)
+        gram, sums = np.zeros((count, count)), np.zeros((count, self._factors[0].shape[1]))
         for number, shapes in by_term.items():
-            block, own = self.solution.blocks[number], list(shapes)
-            rows = np.array(list(shapes.values()))
-            columns = (rows - rows @ block.nuisance @ block.nuisance.T).T
-            pull[:, own] += self._pulls[number] @ columns
-            columns /= self._noise[number]
-            gram[np.array(own)[:, None], own] += columns.T @ columns
-            overlap[:, own] += self._jacobians[number].T @ columns
-            score[own] -= self._residuals[number] @ columns
+            own, rows = np.array(list(shapes)), np.array(list(shapes.values()))
+            nuisance = self.solution.blocks[number].nuisance
+            rows -= rows @ nuisance @ nuisance.T
+            sums[own] += rows @ self._factors[number]
+            gram[own[:, None], own] += rows @ rows.T / self._noise[number] ** 2
+        overlap, (score,), pull = np.split(sums.T, [n_uncertain, n_uncertain + 1])
         imitated = overlap.T @ self._covariance
         # What the fit imitates entirely would be left to rounding, and might come out negative.
         sizes, axes = np.linalg.eigh(gram - imitated @ overlap)

@@ -215,7 +215,8 @@ def _first_fit(given: Measurements) -> Explanation:
     first = Explanation({}, solve(Problem(given), FIRST), FIRST)
     first = first if has_misfit(first.solution) else first.improved()
     first = replace(first, solution=search_tilt_directions(first.solution))
-    return min(first, replace(first, solution=restarted_off_plateau(first.solution)), key=_by_score)
+    restarted = restarted_off_plateau(first.solution)
+    return min(first, replace(first, solution=restarted), key=_by_score) if restarted else first
 
 
 def _search(given: Measurements) -> tuple[list[Explanation], Examination]:

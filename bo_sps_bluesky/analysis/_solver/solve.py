@@ -223,9 +223,9 @@ def _on_plateau(solution: Solution) -> list[int]:
     return [i for i in far if variances[i] > 1]
 
 
-def restarted_off_plateau(solution: Solution) -> Solution:
-    """Another fit, in which each value on a plateau starts again from the value given."""
-    return solve(solution.problem, FULL, solution) if _on_plateau(solution) else solution
+def restarted_off_plateau(solution: Solution) -> Solution | None:
+    """Another fit, in which the values on a plateau start again, if there are any."""
+    return solve(solution.problem, FULL, solution) if _on_plateau(solution) else None
 
 
 def holding_weak_inputs(solution: Solution) -> Solution:
