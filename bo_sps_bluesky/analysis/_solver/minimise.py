@@ -15,8 +15,9 @@ from .._objective.problem import Problem
 from .._objective.terms import Block
 
 MAX_EVALUATIONS = 150
-_CONVERGED = 1e-3  # of χ²: within 0.03 σ of the minimum
+CONVERGED = 1e-3  # of χ²: within 0.03 σ of the minimum
 _JITTER = 0.2  # of χ², since each delay's last step is taken as linear
+_IDLE_STEPS = 3  # so many refused steps have shortened the step 64 times
 
 
 class Effort(NamedTuple):
@@ -76,7 +77,7 @@ def is_converged(problem: Problem, point: Point, slack: float = 1.0) -> bool:
     gram += np.eye(len(gram))  # what only a long way round a flat valley would gain does not count
     gain = gradient[free] @ np.linalg.lstsq(gram, gradient[free], rcond=1e-15)[0]
     n_points = len(z) + sum(len(block.residual) for block in point.blocks)
-    return bool(gain < slack * _CONVERGED * max(1.0, point.chi_square / n_points))
+    return bool(gain < slack * CONVERGED * max(1.0, point.chi_square / n_points))
 
 
 class _Objective:
@@ -87,6 +88,7 @@ class _Objective:
         self.budget, self.slack = effort.evaluations, effort.slack
         self.start = self.latest = self.best = start
         self.evaluations = 0
+        self._history = [start.chi_square]
 
     def _refusal(self) -> Array:
         """The residual that makes the optimiser shorten its step."""
@@ -104,6 +106,7 @@ class _Objective:
             except ResolutionError:  # an impossible tensor
                 return self._refusal()
             self.latest = linearise(self.problem, z, blocks, self.weights)
+            self._history.append(self.latest.chi_square)
             if self.latest.chi_square < self.best.chi_square:
                 self.best = self.latest
         return self.latest.residual
@@ -112,12 +115,18 @@ class _Objective:
         self.residual(parameters)
         return self.latest.jacobian
 
+    def _has_stalled(self) -> bool:
+        """Whether the last steps stayed near the best χ² and gained nothing, as at a kink."""
+        before, last = self._history[:-_IDLE_STEPS], self._history[-_IDLE_STEPS:]
+        least = min(before, default=np.inf)
+        return max(last) < least + 1 and least - min(last) < CONVERGED * max(self.slack, 10)
+
     def should_stop(self, *_: Any) -> bool:
         is_as_good = self.latest.chi_square < self.best.chi_square + _JITTER
         if is_as_good and is_converged(self.problem, self.latest, self.slack):
             self.best = self.latest
             return True
-        return self.evaluations >= self.budget
+        return self.evaluations >= self.budget or self._has_stalled()
 
 
 def _least_squares(

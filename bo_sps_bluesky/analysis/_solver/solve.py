@@ -12,12 +12,23 @@ from .._objective.nuisances import LEAK
 from .._objective.problem import Problem
 from .._objective.space import ANGLES, DIAGONALS_OF, ZEROS, Space
 from .._objective.terms import Block
-from .minimise import FULL, ROUGH, TRIAL, Effort, Point, is_converged, linearise, minimise
+from .minimise import (
+    CONVERGED,
+    FULL,
+    GLANCE,
+    ROUGH,
+    Effort,
+    Point,
+    is_converged,
+    linearise,
+    minimise,
+)
 from .symmetry import is_allowed, mirror_images
 
 _RESTARTS = 8
 _VISIBLE = 6.0  # in χ². The data may determine a combination of inputs, but no single one
 _FAR = 1.5  # in z: so far from its start, a value may be on a plateau of χ²
+_SETTLED = 30  # times a minimisation's tolerance: new weights gain too little to fit again
 _LINEAR_STEP = 0.1  # in z
 
 
@@ -139,10 +150,10 @@ def reweight(
         # Two estimates of the noise can alternate endlessly. The larger one is then kept.
         sums = [start.chi_square, *sums[:2]]
         is_cycle = abs(sums[0] - sums[2]) < 1 and sums[0] <= sums[1]
-        if not remaining or is_cycle or is_converged(problem, start, slack=30):
+        if not remaining or is_cycle or is_converged(problem, start, slack=_SETTLED):
             break
         point, converged = minimise(problem, start, weights, effort)
-        if np.abs(point.z - z).max() < 1e-5:
+        if start.chi_square - point.chi_square < _SETTLED * CONVERGED:
             break
         z, known = point.z, _reusable(point)
     return Solution(problem, z, blocks, noise, weights, converged)
@@ -198,7 +209,7 @@ def _with_leaks_of_one_sign(solution: Solution, effort: Effort) -> Solution:
     try:
         for term in wrong:
             term.nuisances = [each for each in term.nuisances if each is not LEAK]
-        z = _descend(problem, solution.z, TRIAL)[0].z
+        z = _descend(problem, solution.z, GLANCE)[0].z
     finally:
         for term, nuisances in zip(wrong, kept, strict=True):
             term.nuisances = nuisances
