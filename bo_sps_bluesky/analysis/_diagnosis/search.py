@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core import BoSpsError, InputError, suggest
-from .._inference.cutoffs import DECISIVE, NEGLIGIBLE
+from .._inference.cutoffs import CERTAIN, DECISIVE, NEGLIGIBLE
 from .._objective.noise import loss_weights
 from .._objective.problem import Problem
-from .._solver.minimise import BRIEF, FIRST, FULL, GLANCE, ROUGH, TRIAL, Effort
+from .._solver.minimise import BRIEF, FIRST, FULL, GLANCE, TRIAL, Effort
 from .._solver.solve import (
     Solution,
     continued,
@@ -160,23 +160,26 @@ class _Round:
             may_tie = any(each.fault in elsewhere for each in self.leader.costs)
             yield self.leader.solution, BRIEF
             if may_tie:
-                yield None, ROUGH
+                yield None, GLANCE
             return
         if is_linear := all(each.is_linear for each in new):
             yield self.current.solution, GLANCE
         # The first start may have led to a new leader by now.
         if (elsewhere or not is_linear) and has_misfit(self.leader.solution):
-            yield None, ROUGH
+            yield None, GLANCE
 
-    def begin(self, costs: dict[Hypothesis, float]) -> None:
-        """Take the first steps. A fit that already has no misfit is finished at once."""
+    def begin(self, costs: dict[Hypothesis, float]) -> float:
+        """Take the first steps, and return their score. A fit with no misfit is finished."""
+        score = math.inf
         for near, effort in self._starts(costs.keys() - self.current.costs):
             with suppress(BoSpsError):
                 fit = _explained(self.given, costs, near, effort)
+                score = min(score, fit.score)
                 if has_misfit(fit.solution):
                     self._waiting.append(fit)
                 else:
                     self._finish(fit)
+        return score
 
     def _finish(self, fit: Explanation) -> None:
         part = _WORTH_A_FIT if has_misfit(self.leader.solution) else NEGLIGIBLE
@@ -199,13 +202,17 @@ class _Round:
 
 
 def _with_one_more(
-    given: Measurements, current: Explanation, candidates: list[_Candidate]
+    given: Measurements, current: Explanation, candidates: list[_Candidate], refuted: set[str]
 ) -> list[Explanation]:
+    """The trials. `refuted` collects the names of those that were far worse than `current`."""
     trials = _Round(given, current)
     needed = 0.0  # the gain that can compete with a hypothesis that has removed the misfit
     for gain, cost, each, _ in candidates:
-        if gain >= needed:
-            trials.begin(current.costs | {each: cost})
+        is_guess = gain == math.inf
+        if gain < needed or (is_guess and each.name in refuted):
+            continue
+        if trials.begin(current.costs | {each: cost}) > current.score + CERTAIN:
+            refuted.add(each.name)
         if not needed and has_misfit(current.solution) and not has_misfit(trials.leader.solution):
             needed = (1 - _WORTH_A_FIT) * min(gain, current.score - trials.leader.score) - DECISIVE
     return trials.finish()
@@ -222,16 +229,16 @@ def _first_fit(given: Measurements) -> Explanation:
 def _search(given: Measurements) -> tuple[list[Explanation], Examination]:
     """Every explanation that was tried, the best first."""
     faults, best = _faults_for(given), _first_fit(given)
-    tried, searched = [best], []
+    tried, refuted, is_searched = [best], set[str](), False
     while True:
         fit, before = Examination(best.solution, NEUTRAL), best
-        tried += _with_one_more(given, best, _candidates(fit, faults))
+        tried += _with_one_more(given, best, _candidates(fit, faults), refuted)
         # Finish this fit, so that its remaining gain is not credited to the next hypothesis.
         best = min(tried, key=_by_score).improved()
         is_poor = has_misfit(best.solution) or not best.solution.converged
-        if is_poor and best.costs not in searched:  # the start may have been too far off
-            searched.append(best.costs)
-            best = min(best, replace(best, solution=search_widely(best.solution)), key=_by_score)
+        if is_poor and not is_searched:  # the start may have been too far off
+            other = replace(best, solution=search_widely(best.solution))
+            is_searched, best = other.score > best.score - DECISIVE, min(best, other, key=_by_score)
         tried = [best, *(each for each in tried if each.costs != best.costs)]
         if best.costs == before.costs and best.score > before.score - DECISIVE:
             break
