@@ -28,7 +28,7 @@ def designed():
 
 def test_recipe_keeps_within_the_limits(designed):
     steps = designed.recipe.steps
-    backgrounds = {(s.frequency, s.spot, round(1e6 * np.hypot(*s.offset), 1)) for s in steps}
+    backgrounds = {(s.frequency, s.spot, s.offset) for s in steps}
     assert 63 < sum(1.6 * step.duration + 0.2 for step in steps) + 0.2 * len(backgrounds) <= 64
     assert steps[0].has_setting_of(steps[-1])
     assert {tuple(np.sign(step.offset)) for step in steps} >= {(1, 0), (-1, 0), (0, 1), (0, -1)}
