@@ -17,7 +17,7 @@ from ...core import BoSpsError, InputError, suggest
 from .._inference.cutoffs import CERTAIN, DECISIVE, NEGLIGIBLE
 from .._objective.noise import loss_weights
 from .._objective.problem import Problem
-from .._solver.minimise import BRIEF, FIRST, FULL, GLANCE, TRIAL, Effort
+from .._solver.minimise import BRIEF, FIRST, FULL, GLANCE, ROUGH, TRIAL, Effort
 from .._solver.solve import (
     Solution,
     continued,
@@ -160,13 +160,13 @@ class _Round:
             may_tie = any(each.fault in elsewhere for each in self.leader.costs)
             yield self.leader.solution, BRIEF
             if may_tie:
-                yield None, GLANCE
+                yield None, ROUGH
             return
         if is_linear := all(each.is_linear for each in new):
             yield self.current.solution, GLANCE
         # The first start may have led to a new leader by now.
         if (elsewhere or not is_linear) and has_misfit(self.leader.solution):
-            yield None, GLANCE
+            yield None, ROUGH
 
     def begin(self, costs: dict[Hypothesis, float]) -> float:
         """Take the first steps, and return their score. A fit with no misfit is finished."""
