@@ -5,6 +5,7 @@ import pytest
 
 from benchmarks.diagnoses import measurement
 from bo_sps_bluesky.analysis import fit
+from bo_sps_bluesky.analysis._objective.progress import on_each_evaluation
 from bo_sps_bluesky.data import Measurement
 from tests.analysis import faults
 
@@ -27,3 +28,12 @@ def test_leak_whose_edge_is_just_before_the_border_of_a_bin_needs_no_other_fault
     result = fit(data)
     assert [each.cause for each in result.diagnoses] == ["leak"]
     assert faults.misses(result, truth).max() < 1.5
+
+
+@pytest.mark.statistical
+def test_fit_does_not_keep_shortening_its_step_at_the_kink_of_a_leak():
+    calls = []
+    with on_each_evaluation(lambda: calls.append(1)):
+        result = fit(measurement("leak, 3 %", 9017)[0])
+    assert [each.cause for each in result.diagnoses] == ["leak"]
+    assert len(calls) < 140  # without the test for a stall, it takes 200
