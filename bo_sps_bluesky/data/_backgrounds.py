@@ -26,7 +26,7 @@ def background_groups(steps: Sequence[Step]) -> list[int]:
 
 
 class Taken(NamedTuple):
-    """A waveform, how many waveforms the run had before it, and the pump's power in W."""
+    """A waveform, the number of earlier events that are not backgrounds, and the power in W."""
 
     waveform: Waveform
     order: int

@@ -76,13 +76,12 @@ class Linearised:
         self._covariance = _inverse(self._precision)
         point = linearise(solution.problem, solution.z, solution.blocks, solution.weights)
         self._as_fitted = _inverse(point.jacobian.T @ point.jacobian)
-        # All that a term's shapes are multiplied by. One product is much faster than three.
-        self._factors = [
-            np.column_stack([j / rms, -r / rms, b.jacobian[:, : space.n_moved] * w[:, None] ** 2])
-            for (b, rms), j, r, w in zip(
-                pairs, jacobians, self._residuals, solution.weights, strict=True
-            )
-        ]
+        # `test` multiplies each shape by three tables. Joined, they need only one product.
+        self._factors = []
+        for number, (block, rms) in enumerate(pairs):
+            for_overlap, for_score = jacobians[number] / rms, -self._residuals[number] / rms
+            for_pull = block.jacobian[:, : space.n_moved] * solution.weights[number][:, None] ** 2
+            self._factors.append(np.column_stack([for_overlap, for_score, for_pull]))
 
     def test(self, signature: Signature) -> Evidence:
         """The evidence for a fault."""

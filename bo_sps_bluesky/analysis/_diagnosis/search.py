@@ -169,7 +169,7 @@ class _Round:
             yield None, ROUGH
 
     def begin(self, costs: dict[Hypothesis, float]) -> float:
-        """Take the first steps, and return their score. A fit with no misfit is finished."""
+        """Take the first steps, and return the best score. A fit with no misfit is finished."""
         score = math.inf
         for near, effort in self._starts(costs.keys() - self.current.costs):
             with suppress(BoSpsError):
@@ -204,11 +204,11 @@ class _Round:
 def _with_one_more(
     given: Measurements, current: Explanation, candidates: list[_Candidate], refuted: set[str]
 ) -> list[Explanation]:
-    """The trials. `refuted` collects the names of those that were far worse than `current`."""
+    """Try each candidate. The name of one that makes the score far worse is added to `refuted`."""
     trials = _Round(given, current)
     needed = 0.0  # the gain that can compete with a hypothesis that has removed the misfit
     for gain, cost, each, _ in candidates:
-        is_guess = gain == math.inf
+        is_guess = gain == math.inf  # first order could not estimate its gain
         if gain < needed or (is_guess and each.name in refuted):
             continue
         if trials.begin(current.costs | {each: cost}) > current.score + CERTAIN:
@@ -229,16 +229,17 @@ def _first_fit(given: Measurements) -> Explanation:
 def _search(given: Measurements) -> tuple[list[Explanation], Examination]:
     """Every explanation that was tried, the best first."""
     faults, best = _faults_for(given), _first_fit(given)
-    tried, refuted, is_searched = [best], set[str](), False
+    tried, refuted, may_search_widely = [best], set[str](), True
     while True:
         fit, before = Examination(best.solution, NEUTRAL), best
         tried += _with_one_more(given, best, _candidates(fit, faults), refuted)
         # Finish this fit, so that its remaining gain is not credited to the next hypothesis.
         best = min(tried, key=_by_score).improved()
         is_poor = has_misfit(best.solution) or not best.solution.converged
-        if is_poor and not is_searched:  # the start may have been too far off
+        if is_poor and may_search_widely:  # the start may have been too far off
             other = replace(best, solution=search_widely(best.solution))
-            is_searched, best = other.score > best.score - DECISIVE, min(best, other, key=_by_score)
+            may_search_widely = other.score <= best.score - DECISIVE  # again only if it helped
+            best = min(best, other, key=_by_score)
         tried = [best, *(each for each in tried if each.costs != best.costs)]
         if best.costs == before.costs and best.score > before.score - DECISIVE:
             break

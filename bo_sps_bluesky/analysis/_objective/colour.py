@@ -54,7 +54,7 @@ def colours(terms: list[Term], blocks: list[Block], sharing: list[float]) -> lis
         for n in numbers:
             power, shape = powers[n], (1 + pooled.expected) if is_seen else 1.0
             gain = np.sum(np.log(power.mean() / np.mean(power / shape) / shape))
-            own = Spectrum(power, 0, _KINDS, 1 / sharing[n]) if numbers[1:] else pooled
+            own = Spectrum(power, 0, _KINDS, 1 / sharing[n]) if len(numbers) > 1 else pooled
             if own.gain - gain / sharing[n] > (cost := -2 * math.log(terms[n].misfit_odds)):
                 found[n] = _colour(own, len(terms[n].data), cost)
             elif is_seen:

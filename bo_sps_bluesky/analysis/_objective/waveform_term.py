@@ -197,7 +197,7 @@ class WaveformTerm(Term):
         delay = int(np.argmax(explained)) / count
         # At 50 % a negative gain is the same as half a period's delay: take the shorter delay.
         is_ambiguous = duty == 0.5
-        # Noise can hide a record's slight asymmetry, and no cable is as long as a slow period.
+        # Noise can hide a record's slight asymmetry, and no cable delays a slow pump so much.
         if self.pump:
             is_ambiguous = self.pump.is_symmetric and self.dataset.frequency < _SLOW
         span = 0.5 if is_ambiguous else 1.0

@@ -17,7 +17,7 @@ from .._objective.terms import Block
 MAX_EVALUATIONS = 150
 CONVERGED = 1e-3  # of χ²: within 0.03 σ of the minimum
 _JITTER = 0.2  # of χ², since each delay's last step is taken as linear
-_IDLE_STEPS = 3  # so many refused steps have shortened the step 64 times
+_IDLE_STEPS = 3  # each refused step makes the next 4 times shorter
 
 
 class Effort(NamedTuple):

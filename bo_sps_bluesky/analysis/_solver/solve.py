@@ -28,7 +28,7 @@ from .symmetry import is_allowed, mirror_images
 _RESTARTS = 8
 _VISIBLE = 6.0  # in χ². The data may determine a combination of inputs, but no single one
 _FAR = 1.5  # in z: so far from its start, a value may be on a plateau of χ²
-_SETTLED = 30  # times a minimisation's tolerance: new weights gain too little to fit again
+_SETTLED = 30  # times CONVERGED. Reweighting ends when a new fit gains less than that in χ²
 _LINEAR_STEP = 0.1  # in z
 
 
